@@ -1,0 +1,1 @@
+"""Physics and statistics on plain arrays, with no input or output."""

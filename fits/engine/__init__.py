@@ -1,0 +1,1 @@
+"""The fitting engine that every kind shares."""

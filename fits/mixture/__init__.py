@@ -1,0 +1,1 @@
+"""³He–⁴He solutions: vapour pressure and the lambda line (Morrow 1951)."""

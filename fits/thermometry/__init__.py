@@ -1,0 +1,1 @@
+"""Vapour-pressure scales and thermometer calibrations."""

@@ -1,0 +1,1 @@
+"""From raw liquid-helium records to fitted parameters with full uncertainty budgets."""
