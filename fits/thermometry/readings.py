@@ -1,0 +1,155 @@
+"""Temperatures from a thermometer's readings, for every kind of record that has one."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Columns, Mask
+from ..errors import RangeError, RowError, SettingError
+from ..settings import Fitted, Setting, Settings
+from .curves import Chebyshev, CurieWeiss, curve_of, resistance_on
+from .scales import outside
+
+THERMOMETER_SETTING = Setting(
+    "thermometer",
+    "The calibration that turns resistances into temperatures: the name of a thermometer fit, or "
+    "a maker's .cof or .340 file.",
+    type="fit",
+    kinds=("thermometer",),
+)
+
+# An invented germanium sensor of about 1 kΩ at 4.2 K. It is a series itself, so that a
+# calibration of the fifth order has no truncation error to blur a test of coverage.
+SIMULATED_SENSOR = Chebyshev((3.6496, -3.2547, 0.9738, -0.2338, 0.0464, -0.0093), 2.5, 4.25)
+SIMULATED_RANGE = (1.2, 8.0)
+
+
+def scale_of(thermometer: Fitted) -> str | None:
+    """The scale of a thermometer's temperatures, or None if its calibration names none."""
+    return thermometer.model.get("scale")
+
+
+def reading_name(thermometer: Fitted) -> str:
+    """The column that a thermometer reads."""
+    return "susceptibility" if thermometer.model["form"] == "curie-weiss" else "resistance"
+
+
+def reading_range(thermometer: Fitted) -> tuple[float, float]:
+    return thermometer.model["lowest"], thermometer.model["highest"]
+
+
+def temperature_range(thermometer: Fitted) -> tuple[float, float]:
+    ends = curve_of(thermometer).temperature(np.array(reading_range(thermometer)))
+    return float(ends.min()), float(ends.max())
+
+
+def _unit(thermometer: Fitted) -> str:
+    return " Ω" if reading_name(thermometer) == "resistance" else ""
+
+
+def calibrated_range(thermometer: Fitted) -> str:
+    """The range in words, for messages."""
+    (low, high), (cold, warm) = reading_range(thermometer), temperature_range(thermometer)
+    return f"{low:.7g} to {high:.7g}{_unit(thermometer)} ({cold:.5g} to {warm:.5g} K)"
+
+
+def _refused(thermometer: Fitted, reading: Array) -> Mask:
+    curve = curve_of(thermometer)
+    if not isinstance(curve, CurieWeiss):
+        return outside(reading, *reading_range(thermometer))
+    # A salt is meant to be extrapolated, but only along its own branch of the hyperbola.
+    inverse = (reading - curve.chi0) / curve.C
+    return ~((inverse > 0) & (curve.theta * inverse > -1))
+
+
+def _refusal(thermometer: Fitted, reading: float) -> str:
+    extent = calibrated_range(thermometer)
+    if reading_name(thermometer) == "susceptibility":
+        return f"{reading:.7g} gives no temperature on the Curie–Weiss law, fitted from {extent}."
+    return f"{reading:.7g} Ω is outside the thermometer's calibrated range, {extent}."
+
+
+def temperature_from_reading(thermometer: Fitted, reading: ArrayLike) -> Array:
+    """The temperature in K for a resistance in Ω, or for a salt's susceptibility."""
+    values = np.asarray(reading, dtype=float)
+    if (bad := _refused(thermometer, values)).any():
+        raise RangeError(f"The reading {_refusal(thermometer, values[bad][0])}")
+    return curve_of(thermometer).temperature(values)
+
+
+def reading_from_temperature(thermometer: Fitted, temperature: ArrayLike) -> Array:
+    """What the thermometer reads at `temperature` in K."""
+    t, curve = np.asarray(temperature, dtype=float), curve_of(thermometer)
+    if isinstance(curve, CurieWeiss):
+        if (bad := ~(t > max(curve.theta, 0.0))).any():
+            raise RangeError(
+                f"The temperature {t[bad][0]:.7g} K is outside the Curie–Weiss law, which holds "
+                f"above {max(curve.theta, 0.0):.4g} K."
+            )
+        return curve.reading(t)
+    if (bad := outside(t, *temperature_range(thermometer))).any():
+        raise RangeError(
+            f"The temperature {t[bad][0]:.7g} K is outside the thermometer's calibrated range, "
+            f"{calibrated_range(thermometer)}."
+        )
+    return resistance_on(curve, t, *reading_range(thermometer))
+
+
+def remark_on(thermometer: Fitted, settings: Settings) -> None:
+    """Pass on what the user of a maker's file should know about it."""
+    for note in thermometer.model.get("notes", ()):
+        settings.note(note)
+
+
+def temperature_of(columns: Columns, settings: Settings) -> tuple[Array, Array | None]:
+    """A record's temperatures in K, and each row's standard deviation if one is stated.
+
+    They come from `temperature`, or else from `resistance` through the setting `thermometer`. The
+    standard deviation is the reading's noise alone. The calibration's error is common to all rows,
+    and reaches a fit through its budget.
+    """
+    if "temperature" in columns:
+        if "resistance" in columns and settings.upstream("thermometer") is not None:
+            settings.warn(
+                "A record has both a temperature and a resistance. Its temperatures were used as "
+                "given, so the thermometer's calibration does not act on them. To use the "
+                "calibration, give the record its resistance column alone."
+            )
+        return columns["temperature"], settings.sigma(columns, "temperature")
+    thermometer = settings.upstream("thermometer")
+    if thermometer is None:
+        raise SettingError(
+            "The record gives resistances, which need a calibration. Give the setting thermometer: "
+            'the name of a thermometer fit or a maker\'s file, as thermometer="sensor.cof".'
+        )
+    if reading_name(thermometer) != "resistance":
+        raise SettingError(
+            "The record gives resistances, but its thermometer was calibrated for susceptibility. "
+            "Name the calibration of the resistance thermometer in the setting thermometer."
+        )
+    resistance = columns["resistance"]
+    if (bad := _refused(thermometer, resistance)).any():
+        raise RowError(
+            np.flatnonzero(bad),
+            "resistance",
+            lambda row: _refusal(thermometer, resistance[row]),
+            "Extend the calibration",
+        )
+    remark_on(thermometer, settings)
+    curve = curve_of(thermometer)
+    temperature = curve.temperature(resistance)
+    sigma = settings.sigma(columns, "resistance")
+    if sigma is None:
+        return temperature, settings.sigma({**columns, "temperature": temperature}, "temperature")
+    return temperature, np.abs(curve.slope(resistance)) * sigma
+
+
+def simulated_resistance(temperature: ArrayLike) -> Array:
+    """The true resistance in Ω of the sensor that all simulations share, from 1.2 to 8 K."""
+    t = np.asarray(temperature, dtype=float)
+    if (bad := outside(t, *SIMULATED_RANGE)).any():
+        raise RangeError(
+            f"The temperature {t[bad][0]:.7g} K is outside the simulated thermometer's range, "
+            f"{SIMULATED_RANGE[0]:g} to {SIMULATED_RANGE[1]:g} K."
+        )
+    sensor = SIMULATED_SENSOR
+    return resistance_on(sensor, t, 10**sensor.z_lower, 10**sensor.z_upper)
