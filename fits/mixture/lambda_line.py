@@ -1,0 +1,124 @@
+"""The lambda temperature of a solution against x₃ (Morrow 1951, §IV), in his calories."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import RangeError, SettingError
+from .liquid import MORROW, Liquid, mole_fraction
+
+R = 1.987  # cal/mol/K
+PURE_LAMBDA = 2.19  # K, on the scale of 1951
+CUBIC_BELOW = 1.48  # K: the modified cubic heat capacity is constant above, and ∝ T³ below
+LAST_Z = 37.0  # −ln(1 − x₃) for the last float below 1
+A_RANGE = (-0.02, 0.5)  # cal/cm³: far beyond any measurement, and H stays positive
+
+# S⁰ in cal/mol/K and H⁰ in cal/mol of the normal fluid: above CUBIC_BELOW, then below if other.
+PURE_FLUID: dict[tuple[str, str], tuple[Callable[[Array], Array | float], ...]] = {
+    ("entropy", "constant"): (lambda t: 1.59,),
+    ("entropy", "linear"): (lambda t: 0.725 * t,),
+    ("entropy", "cubic"): (lambda t: 2.2 * np.log(t) - 0.135, lambda t: 0.2263 * t**3),
+    ("enthalpy", "constant"): (lambda t: 2.95,),
+    ("enthalpy", "linear"): (lambda t: 1.21 + 0.3625 * t**2,),
+    ("enthalpy", "cubic"): (lambda t: 2.2 * t - 1.868, lambda t: 0.1698 * t**4 + 0.5736),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One set of assumptions, and the curve of Fig. 1 that shows it."""
+
+    vanishing: str  # the superfluid's "entropy" (Gorter) or "enthalpy" (Rice)
+    heat_capacity: str  # "constant" S or H (no heat capacity), "linear" or "cubic"
+    heat_of_mixing: bool
+    curve: str
+
+
+CASES = {
+    "entropy-constant": Case("entropy", "constant", False, "E"),
+    "entropy-linear": Case("entropy", "linear", False, "F"),
+    "entropy-cubic": Case("entropy", "cubic", False, "A"),
+    "enthalpy-constant": Case("enthalpy", "constant", False, "A"),
+    "enthalpy-linear": Case("enthalpy", "linear", False, "C"),
+    "enthalpy-cubic": Case("enthalpy", "cubic", False, "B"),
+    "enthalpy-constant-mixing": Case("enthalpy", "constant", True, "F"),
+    "enthalpy-linear-mixing": Case("enthalpy", "linear", True, "A"),
+    "enthalpy-cubic-mixing": Case("enthalpy", "cubic", True, "G"),
+}
+MORROWS_CHOICE = "enthalpy-cubic"
+
+
+def excess_slope(x3: Array, liquid: Liquid = MORROW) -> Array:
+    """The second term of Eq. 7, ∂(V₄aφ₃²)/∂x₃, in cal/mol."""
+    v3, v4 = liquid.volume_3, liquid.volume_4
+    phi3 = liquid.volume_fraction(x3, 1 - x3)
+    return 2 * v4**2 * v3 * liquid.a * phi3 / (x3 * v3 + (1 - x3) * v4) ** 2
+
+
+@lru_cache(maxsize=64)
+def _integrate(case: Case, liquid: Liquid) -> Callable[[Array], Array]:
+    """T_λ as a function of z = −ln(1 − x₃), in which Eqs. 8 and 9 are regular up to pure ³He."""
+    from scipy.integrate import OdeSolution, solve_ivp  # slow to import
+
+    branches = PURE_FLUID[case.vanishing, case.heat_capacity]
+
+    def slope(z: Array, t: Array, cold: bool) -> Array:
+        x4 = np.exp(-z)
+        d = -R * t + x4 * excess_slope(1 - x4, liquid)  # Eq. 7, times dx₃/dz
+        pure = branches[-1 if cold else 0](t)
+        if case.vanishing == "entropy":
+            return d / (pure + R * z)  # Eq. 8
+        mixing = liquid.excess_potentials(1 - x4, x4)[1] if case.heat_of_mixing else 0.0
+        return d * t / (pure + mixing)  # Eq. 9
+
+    def join(z: Array, t: Array, cold: bool) -> float:
+        return t[0] - CUBIC_BELOW
+
+    # The printed S and H jump slightly at 1.48 K, so each side is integrated on its own.
+    ends, pieces, start, cold = [0.0], [], PURE_LAMBDA, False
+    while ends[-1] < LAST_Z:
+        vars(join).update(terminal=True, direction=1 if cold else -1)
+        found = solve_ivp(
+            slope,
+            (ends[-1], LAST_Z),
+            [start],
+            "DOP853",
+            dense_output=True,
+            events=join if len(branches) > 1 else None,
+            args=(cold,),
+            rtol=1e-9,
+            atol=1e-12,
+        )
+        if not found.success or found.t[-1] <= ends[-1]:
+            raise RangeError(f"With a = {liquid.a:.5g} cal/cm³ the lambda line has no solution.")
+        ends.append(found.t[-1])
+        pieces.append(found.sol)
+        start, cold = CUBIC_BELOW, not cold
+    solution = OdeSolution(ends, pieces)
+    return lambda z: solution(z.ravel())[0].reshape(z.shape)
+
+
+def lambda_temperature(x3: ArrayLike, case: str = MORROWS_CHOICE, liquid: Liquid = MORROW) -> Array:
+    """T_λ in K for 0 ≤ x₃ ≤ 1, integrated from 2.19 K. The real line ends at x₃ = 0.674."""
+    if case not in CASES:
+        raise SettingError(f'"{case}" is not one of Morrow\'s cases: {", ".join(CASES)}.')
+    if not A_RANGE[0] <= liquid.a <= A_RANGE[1]:
+        raise RangeError(
+            f"a = {liquid.a:.5g} cal/cm³ is outside {A_RANGE[0]:g} to {A_RANGE[1]:g} cal/cm³, the "
+            "range of the model of the lambda line."
+        )
+    x = mole_fraction(x3)
+    z = -np.log1p(-np.where(x < 1, x, 0.0))
+    return np.where(x < 1, _integrate(CASES[case], liquid)(np.asarray(z)), 0.0)
+
+
+def empirical_curve_b(x3: ArrayLike) -> Array:
+    """Morrow's closed form for his curve B, in K, for 0 ≤ x₃ ≤ 0.93."""
+    x = mole_fraction(x3)
+    if (bad := x > 0.93 + 1e-12).any():
+        raise RangeError(f"x3 = {x[bad][0]:.7g} is outside 0 to 0.93, the range of this formula.")
+    return 2.19 / (1 - 3.397 * np.log10(1 - x)) + 0.04175 * x + 0.2195 * x**2 - 0.471 * x**3
