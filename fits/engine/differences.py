@@ -1,0 +1,84 @@
+"""Derivatives by central differences, for models that bring none."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import RangeError
+from .parameters import Coordinates
+
+
+class Differences:
+    """The Jacobian of residuals, with steps that follow the data's own resolution.
+
+    A step in proportion to the parameter fails for a critical temperature, where the seventh digit
+    matters, and for a parameter near zero. Here each step is sized to move the residuals by a
+    thousandth of their scatter, whatever the units.
+    """
+
+    def __init__(self) -> None:
+        self._steps: Array | None = None
+        self._reach = 0.0  # the largest |dr/du| |u|, which sets the rounding of the residuals
+
+    def block(
+        self, function: Callable[[Array], Array], u: Array, centre: Array, coordinates: Coordinates
+    ) -> Array:
+        """Rows dr/du and then r, where r = function(parameters) is `centre` at u."""
+        block = np.empty((len(u) + 1, len(centre)))
+        block[-1] = centre
+        scatter = math.sqrt(centre @ centre / len(centre))
+        if not math.isfinite(scatter):
+            return block * math.nan
+        if self._steps is None:
+            self._steps = np.where(coordinates.log | (u == 0), 1e-6, 1e-8 * abs(u))
+        longest = np.minimum(
+            np.where(coordinates.log, 1e-3, math.inf),
+            1e-3 * (coordinates.upper - coordinates.lower),
+        )
+        for i in range(len(u)):
+            step = min(self._steps[i], longest[i])
+            slope, _ = _difference(function, u, i, step, centre, coordinates)
+            for _ in range(8):
+                size = float(np.linalg.norm(slope))
+                self._reach = max(self._reach, size * abs(u[i])) if size < math.inf else self._reach
+                wanted = max(1e-3 * scatter, 1e-10 * self._reach) / size if size else 1e4 * step
+                wanted = wanted if wanted < math.inf else step / 100
+                wanted = max(min(wanted, 1e4 * step, longest[i]), 1e-13 * abs(u[i]))
+                if not wanted or 0.2 < wanted / step < 5:
+                    break
+                trial, straight = _difference(function, u, i, wanted, centre, coordinates)
+                if wanted > step and size and not straight:
+                    break
+                step, slope = wanted, trial
+            self._steps[i], block[i] = step if slope.any() else self._steps[i], slope
+        self._reach = float((np.linalg.norm(block[:-1], axis=1) * abs(u)).max(initial=0.0))
+        return block
+
+
+def _difference(
+    function: Callable[[Array], Array],
+    u: Array,
+    i: int,
+    step: float,
+    centre: Array,
+    coordinates: Coordinates,
+) -> tuple[Array, bool]:
+    """The slope along u[i], one-sided at an edge, and whether the function is straight there."""
+    ends = []
+    for sign in (-1, 1):
+        moved = u.copy()
+        moved[i] += sign * step
+        ends.append((u[i], centre))
+        if coordinates.lower[i] <= moved[i] <= coordinates.upper[i]:
+            try:
+                there = function(coordinates.values(moved))
+            except RangeError:
+                continue
+            if np.isfinite(there).all():
+                ends[-1] = (moved[i], there)
+    (low, below), (high, above) = ends
+    rise = above - below
+    bend = np.linalg.norm(above + below - 2 * centre) if low < u[i] < high else 0.0
+    return rise / (high - low), bool(high > low and bend <= 1e-2 * np.linalg.norm(rise))

@@ -1,0 +1,117 @@
+"""The foot of each point on a curve: the place nearest to it, in standard deviations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import Array, Index
+
+# t -> x, y, dx/dt, dy/dt. A slope that is the same everywhere may be a float.
+Trace: TypeAlias = Callable[[Array], tuple[Array, Array, Array | float, Array | float]]
+
+# The distance to the tangent is stationary at the foot, so its error is of second order in this.
+NEAR = 1e-7
+
+
+@dataclass(frozen=True)
+class Points:
+    """Observations with their variances, which are arrays or one float for all."""
+
+    x: Array
+    y: Array
+    var_x: Array | float
+    var_y: Array | float
+
+    def __getitem__(self, rows: slice | Index) -> "Points":
+        return Points(
+            self.x[rows],
+            self.y[rows],
+            self.var_x[rows] if isinstance(self.var_x, np.ndarray) else self.var_x,
+            self.var_y[rows] if isinstance(self.var_y, np.ndarray) else self.var_y,
+        )
+
+
+@dataclass(frozen=True)
+class Feet:
+    """A point's signed distance from the curve is `normal_x (x − X) + normal_y (y − Y)`."""
+
+    t: Array
+    distance: Array
+    normal_x: Array
+    normal_y: Array
+
+
+def find_feet(trace: Trace, points: Points, start: Array) -> Feet:
+    """All feet together. Where one cannot be found, its distance is NaN."""
+    t = start
+    for _ in range(4):
+        feet, step, unsettled = _project(trace, points, t)
+        if not unsettled.any():
+            return feet
+        t = t + step
+    rows = np.flatnonzero(unsettled)
+    t[rows] = _bracket(trace, points[rows], start[rows])
+    return _project(trace, points, t)[0]
+
+
+def _project(trace: Trace, points: Points, t: Array) -> tuple[Feet, Array, Array]:
+    """Drop each point on the tangent at t: that foot, the step to it, and whether that matters."""
+    x, y, dx, dy = trace(t)
+    off_x, off_y = points.x - x, points.y - y
+    pull_x, pull_y = points.var_y * dx, points.var_x * dy
+    weight = pull_x * dx + pull_y * dy
+    along = pull_x * off_x + pull_y * off_y
+    step = along / weight
+    norm = weight**-0.5
+    normal_x, normal_y = -dy * norm, dx * norm
+    settled = along * step <= NEAR**2 * points.var_x * points.var_y
+    if not settled.all():
+        # An exact coordinate, or a very precise one, is met to within rounding.
+        settled |= abs(step) <= 1e-13 * (abs(t) + (abs(pull_x * x) + abs(pull_y * y)) / weight)
+    feet = Feet(t, normal_x * off_x + normal_y * off_y, normal_x, normal_y)
+    return feet, step, ~settled
+
+
+def _bracket(trace: Trace, points: Points, start: Array) -> Array:
+    """Feet on a strongly bent curve, where steps along the tangent overshoot or crawl.
+
+    The step points downhill in distance, so a foot lies where it changes sign. Secant steps look
+    for that place, and are kept from climbing and from leaving the bracket found so far.
+    """
+    found = np.full(len(start), np.nan)
+    rows = np.arange(len(start))
+    t = best = start
+    low, high = np.full(len(t), -np.inf), np.full(len(t), np.inf)
+    least = np.full(len(t), np.inf)
+    last_t = last_step = np.full(len(t), np.nan)
+    for turn in range(200):
+        here = points[rows]
+        _, step, unsettled = _project(trace, here, t)
+        x, y, _, _ = trace(t)
+        merit = here.var_y * (here.x - x) ** 2 + here.var_x * (here.y - y) ** 2
+        climbed = ~(merit <= least * (1 + 1e-6)) | ~np.isfinite(step)
+        rightwards = np.where(climbed, t < best, step > 0)
+        low, high = np.where(rightwards, t, low), np.where(rightwards, high, t)
+        best, least = np.where(climbed, best, t), np.where(climbed, least, merit)
+
+        tight = np.isfinite(least) & (high - low <= 1e-14 * abs(t))
+        done = (~unsettled & ~climbed) | tight
+        found[rows[done]] = best[done]
+
+        fall = (last_step - step) / (t - last_t)
+        stride = np.where(fall > 0.1, step / fall, np.where(np.isnan(fall), step, 10 * step))
+        closed = np.isfinite(high - low)
+        inside = (t + stride > low) & (t + stride < high) & ~climbed
+        if turn > 20 and turn % 2:
+            inside &= ~closed
+        last_t, last_step = t, step
+        t = np.where(inside, t + stride, (low + high) / 2)
+
+        keep = ~done & np.isfinite(t)
+        if not keep.any():
+            break
+        rows, t, best, least = rows[keep], t[keep], best[keep], least[keep]
+        low, high, last_t, last_step = low[keep], high[keep], last_t[keep], last_step[keep]
+    return found

@@ -1,0 +1,117 @@
+"""Intervals from the rise of χ² when one parameter is moved and the others follow."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .solver import Solution
+
+ONE_SIDED_95 = 1.6448536269514722**2
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An end is None where χ² never rises far enough."""
+
+    low: float | None
+    high: float | None
+
+
+class Profile:
+    """Δχ² along one parameter, in units of the standard deviations that the result shows."""
+
+    def __init__(self, solution: Solution, name: str) -> None:
+        self.solution = solution
+        self.index = list(solution.values).index(name)
+        self.centre = float(solution.point.u[self.index])
+        self.others = np.arange(len(solution.parameters)) != self.index
+        coordinates = solution.search.coordinates
+        self.bounds = (float(coordinates.lower[self.index]), float(coordinates.upper[self.index]))
+        self.log = solution.parameters[self.index].log
+        column = solution.root @ solution.root[self.index]
+        variance = float(column[self.index])
+        self.follow = column / variance if variance else np.zeros_like(column)
+        self.width = math.sqrt(variance) * solution.inflation
+        if self.log or not variance:
+            span = 1.0 if self.log else abs(self.centre) / 10 or 1.0
+            if not 0 < self.width < span:
+                # The parabola says little where the model saturates.
+                self.width, self.follow = span, np.zeros_like(column)
+
+    def value(self, u: float) -> float:
+        return math.exp(u) if self.log else u
+
+    def rise(self, u: float) -> float:
+        """Δχ² with the search coordinate held at u; NaN where the other parameters find no rest."""
+        solution, search = self.solution, self.solution.search
+        for follow in (self.follow, 0.0):
+            guess = solution.point.u + follow * (u - self.centre)
+            guess = np.clip(guess, search.coordinates.lower, search.coordinates.upper)
+            guess[self.index] = u
+            point = search.attempt(guess)
+            if point.chi2 < math.inf:
+                break
+        else:
+            return math.inf
+        point, left = search.polish(point, self.others, 1e-2)
+        if left > search.tolerance(point, 3e-2):
+            point, converged = search.descend(point, self.others)
+            left = 0.0 if converged else math.nan
+        return (point.chi2 - left**2 - solution.chi2) / solution.inflation**2
+
+    def crossing(self, direction: int, level: float) -> float | None:
+        """Where Δχ² first reaches `level`, on one side."""
+        room = abs(self.bounds[direction > 0] - self.centre)
+        target = math.sqrt(level)
+        near, near_z, far, far_z = 0.0, 0.0, math.inf, math.inf
+        distance, last, last_z = target * self.width, 0.0, 0.0
+        for turn in range(60):
+            distance = min(distance, room)
+            u = (
+                self.bounds[direction > 0]
+                if distance == room
+                else self.centre + direction * distance
+            )
+            rise = self.rise(u)
+            if math.isnan(rise):
+                return None
+            z = math.sqrt(max(rise, 0.0))
+            if abs(z - target) < 1e-3 * target:
+                distance += (target - z) * (distance - last) / (z - last_z)
+                return self.value(self.centre + direction * distance)
+            last, last_z = distance, z
+            if z > target:
+                far, far_z = distance, z
+            elif distance == room or distance > 1e4 * self.width:
+                return None
+            else:
+                near, near_z = distance, z
+            if far == math.inf:
+                distance *= min(4.0, (target / z) ** (1 + turn) if z > target / 4 else 4.0)
+            elif far - near < 1e-5 * far:
+                break
+            elif far_z == math.inf or turn % 3 == 2:
+                distance = (near + far) / 2
+            else:
+                distance = near + (far - near) * (target - near_z) / (far_z - near_z)
+        return self.value(self.centre + direction * near) if far < math.inf else None
+
+    def interval(self, level: float = 1.0) -> Interval:
+        """The 68 % interval or, for another level of Δχ², that one."""
+        return Interval(self.crossing(-1, level), self.crossing(1, level))
+
+    def lower_limit(self) -> float | None:
+        """The one-sided 95 % lower limit."""
+        return self.crossing(-1, ONE_SIDED_95)
+
+    def scan(self, count: int = 17) -> tuple[Array, Array]:
+        """Values of the parameter out to about Δχ² = 9, and Δχ² at each."""
+        ends = []
+        for direction in (-1, 1):
+            end = self.crossing(direction, 9.0)
+            far = np.clip(self.centre + direction * 5 * self.width, *self.bounds)
+            ends.append(far if end is None else math.log(end) if self.log else end)
+        places = np.linspace(ends[0], ends[1], count).tolist()
+        return np.array([self.value(u) for u in places]), np.array([self.rise(u) for u in places])

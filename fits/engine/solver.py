@@ -1,0 +1,176 @@
+"""A least-squares solution, and the checks that it is one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..errors import FitError
+from .parameters import Coordinates, Parameter
+from .search import Point, Problem, Search
+
+WORST_CONDITION = 1e12
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best parameters of a problem.
+
+    `weighted` says whether its standard deviations were stated. If not, they are only relative
+    weights, and the covariance is estimated from the scatter.
+    """
+
+    parameters: tuple[Parameter, ...]
+    search: Search
+    point: Point
+    root: Array  # of the covariance of the search coordinates for the given weights: L Lᵀ = C
+    weighted: bool
+    at_upper: Mask  # `open_above` parameters that ran to their bound
+
+    @property
+    def chi2(self) -> float:
+        return self.point.chi2
+
+    @property
+    def dof(self) -> int:
+        return self.search.dof
+
+    @cached_property
+    def array(self) -> Array:
+        """The best values, in the order of `parameters`."""
+        return self.search.coordinates.values(self.point.u)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        return {p.name: float(v) for p, v in zip(self.parameters, self.array, strict=True)}
+
+    @property
+    def scatter(self) -> float:
+        """√(χ²/dof): the scatter in units of the given standard deviations."""
+        return math.sqrt(self.chi2 / self.dof) if self.dof else math.nan
+
+    @property
+    def inflation(self) -> float:
+        """The factor on the given standard deviations for the uncertainty that is shown."""
+        return float(np.fmax(self.scatter, 1.0)) if self.weighted else self.scatter
+
+    def covariance_for(self, factor: float) -> Array:
+        """The covariance if every standard deviation is `factor` times the given one."""
+        root = self.root * self.search.coordinates.slopes(self.point.u)[:, None] * factor
+        return root @ root.T
+
+    @property
+    def covariance(self) -> Array:
+        """From the stated standard deviations alone or, with none, from the scatter."""
+        return self.covariance_for(1.0 if self.weighted else self.scatter)
+
+    @property
+    def covariance_scaled(self) -> Array:
+        return self.covariance_for(self.scatter)
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        return dict(zip(self.values, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+    @property
+    def stderr_scaled(self) -> dict[str, float]:
+        errors = np.sqrt(np.diag(self.covariance_scaled))
+        return dict(zip(self.values, errors.tolist(), strict=True))
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        residuals, leverages = [], []
+        with np.errstate(all="ignore"):
+            for block in self.search.problem.blocks(self.point.u, self.search.coordinates):
+                residuals.append(block[-1].copy())
+                leverages.append(np.square(self.root.T @ block[:-1]).sum(axis=0))
+        return np.concatenate(residuals), np.concatenate(leverages)
+
+    @property
+    def residuals(self) -> Array:
+        """Data minus model: each signed distance, in its given standard deviations."""
+        return self._rows[0]
+
+    @property
+    def leverage(self) -> Array:
+        """The share of each residual's variance that the fit absorbs."""
+        return self._rows[1]
+
+
+def minimise(
+    problem: Problem,
+    parameters: Sequence[Parameter],
+    *,
+    weighted: bool = True,
+    allow_exact: bool = False,
+) -> Solution:
+    """The least-squares solution, or a `FitError` that says why there is none.
+
+    `allow_exact` accepts as many residuals as parameters, which leaves nothing to check them by.
+    """
+    least = max(len(parameters) + (not allow_exact), 1)
+    if problem.size < least:
+        raise FitError(
+            f"Too few points: {problem.size} for {len(parameters)} free parameters. "
+            f"Give at least {least}, or free fewer parameters."
+        )
+    coordinates = Coordinates(parameters)
+    search = Search(problem, coordinates)
+    start = search.evaluate(coordinates.start)
+    if start.chi2 == math.inf:
+        raise FitError(
+            f"The model has no finite value at its start ({_listed(parameters, search, start)}). "
+            "Check the data's units and the starting values."
+        )
+    free = np.ones(len(parameters), dtype=bool)
+    point, converged = search.descend(start, free)
+
+    open_above = np.array([p.open_above for p in parameters], dtype=bool)
+    at_upper = open_above & (point.u >= coordinates.upper)
+    on_bound = ~at_upper & ((point.u <= coordinates.lower) | (point.u >= coordinates.upper))
+    for index in np.flatnonzero(on_bound):
+        raise FitError(
+            f"{parameters[index].name} ended on its bound, "
+            f"{coordinates.values(point.u)[index]:g} {parameters[index].unit}".rstrip()
+            + ", so the fit has no result: the data ask for a value that the model does not "
+            "allow. Check the data, their units and the settings."
+        )
+    root = _covariance_root(parameters, point, ~at_upper)
+    if not converged:
+        raise FitError(
+            f"The fit did not converge in {search.evaluations} evaluations; it stopped at "
+            f"{_listed(parameters, search, point)}. Check that the model suits the data, "
+            "start nearer, or free fewer parameters."
+        )
+    return Solution(tuple(parameters), search, point, root, weighted, at_upper)
+
+
+def _covariance_root(parameters: Sequence[Parameter], point: Point, free: Mask) -> Array:
+    root = np.zeros((len(parameters), int(free.sum())))
+    if not free.any():
+        return root
+    jacobian = point.triangle[:, :-1][:, free]
+    norms = np.linalg.norm(jacobian, axis=0)
+    _, sizes, directions = np.linalg.svd(jacobian / np.where(norms > 0, norms, 1.0))
+    if not sizes[-1] * WORST_CONDITION > sizes[0]:
+        names = [p.name for p, is_free in zip(parameters, free, strict=True) if is_free]
+        raise singular([n for n, w in zip(names, directions[-1], strict=True) if abs(w) > 1e-3])
+    root[free] = directions.T / sizes / norms[:, None]
+    return root
+
+
+def singular(names: Sequence[str]) -> FitError:
+    """The error for parameters that the data do not determine."""
+    what = f"determine {names[0]}" if len(names) == 1 else f"tell {', '.join(names)} apart"
+    return FitError(
+        f"The fit is singular: the data do not {what}. Free fewer parameters, add points that "
+        "span a wider range, or subtract a large offset from the abscissa."
+    )
+
+
+def _listed(parameters: Sequence[Parameter], search: Search, point: Point) -> str:
+    values = search.coordinates.values(point.u)
+    return ", ".join(f"{p.name} = {v:.6g}" for p, v in zip(parameters, values, strict=True))

@@ -1,0 +1,125 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from hefit.fits.engine import Parameter, Profile, fit_curve, solve
+from hefit.fits.errors import FitError, RangeError
+
+X = np.linspace(0, 1, 12)
+Y = np.random.default_rng(0).normal(1 + 2 * X, 0.1)
+AB = [Parameter("a", 1.0), Parameter("b", 1.0)]
+
+
+def misfit(v):
+    return (Y - v[0] - v[1] * X) / 0.1
+
+
+def test_too_few_points():
+    with pytest.raises(FitError, match="Too few points: 2 for 2"):
+        solve(lambda v: misfit(v)[:2], AB)
+
+
+def test_an_exact_solution_can_be_asked_for():
+    fit = solve(lambda v: misfit(v)[[0, -1]], AB, allow_exact=True)
+    assert fit.array == pytest.approx([Y[0], Y[-1] - Y[0]])
+    assert fit.stderr == pytest.approx({"a": 0.1, "b": 0.1 * 2**0.5})
+    assert math.isnan(fit.stderr_scaled["a"])
+
+
+def test_a_parameter_on_its_bound_is_no_result():
+    with pytest.raises(FitError, match=r"b ended on its bound, 1\.5"):
+        solve(misfit, [AB[0], Parameter("b", 1.0, upper=1.5)])
+
+
+def test_a_start_on_the_bound_leaves_it():
+    fit = solve(misfit, [AB[0], Parameter("b", 0.0, lower=0.0)])
+    assert fit.array == pytest.approx(np.polyfit(X, Y, 1)[::-1], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("residuals", "words"),
+    [
+        (lambda v: Y - (v[0] + v[1]) * X, "tell a, b apart"),
+        (lambda v: Y - v[0] * v[1] * X, "tell a, b apart"),
+        (lambda v: Y - np.exp(v[0] + 3 * v[1] * 0.1 + X), "tell a, b apart"),
+        (lambda v: Y - v[0] * X, "determine b"),
+    ],
+)
+def test_a_singular_fit_names_its_parameters(residuals, words):
+    with pytest.raises(FitError, match=words):
+        solve(residuals, AB)
+
+
+def test_a_minimum_that_is_never_reached_is_no_result():
+    with pytest.raises(FitError, match=r"did not converge|singular"):
+        solve(lambda v: Y + 1 / (1 + v[0] ** 2), AB[:1])
+
+
+def test_the_search_steps_back_into_the_range_of_the_model():
+    def residuals(v):
+        if v[0] <= 0:
+            raise RangeError("negative")
+        return Y - 8 - np.log(v[0])
+
+    assert solve(residuals, AB[:1]).array[0] == pytest.approx(np.exp(Y.mean() - 8), rel=1e-7)
+
+
+def test_data_without_noise_converge():
+    fit = solve(lambda v: 3 * np.exp(-2 * X) - v[0] * np.exp(v[1] * X), AB, weighted=False)
+    assert fit.array == pytest.approx([3, -2], rel=1e-11)
+
+
+def test_without_sigmas_the_scatter_gives_the_covariance():
+    fit = solve(lambda v: 7 * misfit(v), AB, weighted=False)
+    assert fit.covariance == pytest.approx(np.polyfit(X, Y, 1, cov=True)[1][::-1, ::-1])
+
+
+def test_no_parameters():
+    fit = solve(lambda v: np.array([3.0, 4.0]), [])
+    assert (fit.chi2, fit.dof) == (pytest.approx(25), 2)
+
+
+def test_profile_of_a_bent_problem_matches_a_plain_scan():
+    y = np.random.default_rng(5).normal(np.exp(-3 * X), 0.2)
+
+    def chi2(rate):
+        shape = np.exp(-rate * X)
+        return np.sum((y - shape * (shape @ y) / (shape @ shape)) ** 2) / 0.3**2
+
+    fit = solve(lambda v: (y - v[0] * np.exp(-v[1] * X)) / 0.3, AB)
+    best = fit.values["b"]
+    ends = [optimize.brentq(lambda b: chi2(b) - fit.chi2 - 1, best, far) for far in (-5, 40)]
+    interval = Profile(fit, "b").interval()
+    assert [interval.low, interval.high] == pytest.approx(ends, rel=1e-3)
+    assert ends[1] - best > 1.2 * (best - ends[0])
+
+
+@pytest.mark.parametrize("level", [1.05, 0.97])
+def test_a_saturating_parameter_gives_a_lower_limit(level):
+    q = Parameter("q", 1.0, lower=1e-3, upper=1e6, log=True, open_above=True)
+    fit = solve(lambda v: np.full(4, level - v[0] / (1 + v[0])) / 0.1, [q])
+    profile = Profile(fit, "q")
+    assert fit.at_upper[0] == (level > 1)
+    assert profile.interval().high is None
+    fraction = level - math.sqrt(fit.chi2 + 2.7055) / 20
+    assert profile.lower_limit() == pytest.approx(fraction / (1 - fraction), rel=2e-3)
+
+
+def test_68_per_cent_intervals_cover_68_per_cent():
+    def model(x, b):
+        return b[0] * np.exp(b[1] * x)
+
+    rng = np.random.default_rng(7)
+    exact, trials = np.linspace(0, 2, 60), 400
+    by_stderr = by_profile = 0
+    for _ in range(trials):
+        x, y = rng.normal(exact, 0.03), rng.normal(model(exact, [1, 1]), 0.1)
+        fit = fit_curve(model, x, y, 0.03, 0.1, AB, slope=lambda x, b: b[1] * model(x, b))
+        interval = Profile(fit, "b").interval()
+        by_stderr += abs(fit.values["b"] - 1) < fit.stderr["b"]
+        by_profile += interval.low < 1 < interval.high
+    margin = 2.5 * math.sqrt(0.683 * 0.317 / trials)
+    assert by_stderr / trials == pytest.approx(0.683, abs=margin)
+    assert by_profile / trials == pytest.approx(0.683, abs=margin)
