@@ -103,7 +103,7 @@ def fit_surface(
 
     The model gets the inputs as a (k, n) array, always with every row and in order, and returns
     (m, n) outputs, or (n,) for one. A σ of 0 marks an exact value, and an output of NaN one that
-    was not measured. The residuals are those of the first output's measured rows, then the second's.
+    was not measured. The residuals are the first output's measured rows, then the second's.
     """
     x, y = np.array(inputs, dtype=float), np.array(outputs, dtype=float)
     sigma_x, sigma_y = (
