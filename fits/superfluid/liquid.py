@@ -1,0 +1,193 @@
+"""The roton liquid of Maris and Edwards 2002, §4, as explicit functions of density and τ.
+
+The thermal energy per volume is E = X + gX²/2 with g = f₀/Δ₀² (Eq. 26), and X(n, S) is that of
+free excitations at the temperature τ. All the thermodynamics follows from the derivatives of
+E(n, S), which are sums over the same distribution: nothing is differenced numerically.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder
+
+from ..arrays import Array, Mask
+from .cold import DALFOVO, ColdEquation
+from .constants import DENSITY_UNIT, ENTROPY_UNIT, HBAR2_OVER_M, PRESSURE_UNIT, SPEED_SQUARED
+from .dispersion import HIGHEST_WAVE_NUMBER, roton
+from .ranges import within
+from .sums import Grid, all_sums, energy_sums, make_grid
+
+PUBLISHED_F0 = (-10.197, 21.12)  # Eq. 16
+PUBLISHED_F1 = (0.8809, -101.86, 600.7)  # Eq. 25
+PUBLISHED_DENSITIES = (0.145, 0.17)
+PUBLISHED_Q_MAX = 2.39  # not printed; it is the cut-off that gives back the paper's three tables
+LOWEST_Q_MAX = 2.1  # just past the roton minimum of the densest liquid
+ENERGY_SCALES = (0.5, 2.0)
+ON_THE_LIMIT = 1e-7  # a state that was solved to lie on a limit counts as inside it
+
+
+@dataclass(frozen=True)
+class Liquid:
+    """One calibration of the model; by default the published one.
+
+    `f0` and `f1` are the coefficients of n f₀ and n f₁ in K, by rising power of ρ in g/cm³. They
+    belong with the cut-off `q_max` (1/Å) and the `energy_scale` with which they were found.
+    """
+
+    f0: tuple[float, ...] = PUBLISHED_F0
+    f1: tuple[float, ...] = PUBLISHED_F1
+    energy_scale: float = 1.0
+    q_max: float = PUBLISHED_Q_MAX
+    cold: ColdEquation = DALFOVO
+    q_min: float = 0.0
+    refinement: int = 1  # multiplies the nodes of the quadrature
+
+    def __post_init__(self) -> None:
+        within(self.q_max, LOWEST_Q_MAX, HIGHEST_WAVE_NUMBER, "q_max", "/Å", "the model")
+        within(self.energy_scale, *ENERGY_SCALES, "energy_scale", "times ε⁰", "the model")
+
+    @property
+    def grid(self) -> Grid:
+        return make_grid(self.q_min, self.q_max, self.refinement)
+
+    @cached_property
+    def _polynomials(self) -> Array:
+        series = [self.f0, polyder(self.f0), polyder(self.f0, 2), self.f1]
+        series += [self.cold.coefficients, self.cold.slope.coef]
+        matrix = np.zeros((len(series), max(map(len, series))))
+        for row, coefficients in zip(matrix, series, strict=True):
+            row[: len(coefficients)] = coefficients
+        return matrix
+
+    def polynomials(self, density: Array) -> Array:
+        """n f₀ and its two derivatives in ρ; n f₁; the pressure at T = 0 and its derivative."""
+        return self._polynomials @ density ** np.arange(self._polynomials.shape[1])[:, None]
+
+    def tau(self, density: Array, temperature: Array) -> Array:
+        """The root of T = τ(1 + gX) on the branch that starts at T = 0; NaN past its fold.
+
+        T(τ) is concave if g < 0 and convex if not, so Newton's steps from τ = T never overshoot.
+        """
+        n = density / DENSITY_UNIT
+        g = self.polynomials(density)[0] / (n * (self.energy_scale * roton(density)[0]) ** 2)
+        tau = np.array(temperature, dtype=float)
+        rows = np.arange(tau.size)
+        for _ in range(60):
+            t = tau[rows]
+            x, q20 = energy_sums(self.grid, self.energy_scale, n[rows], t)
+            y = 1 + g[rows] * x
+            slope = y + g[rows] * q20 / t
+            step = (temperature[rows] - t * y) / np.where(slope > 0, slope, np.nan)
+            tau[rows] += step
+            rows = rows[abs(step) > 1e-8 * t]
+            if not rows.size:
+                break
+        return tau
+
+
+PUBLISHED = Liquid()
+
+
+class Point:
+    """The liquid at flat arrays of density and τ, whether or not it is stable there.
+
+    Short names are in the theory's units (K, Å); the spelled-out ones are in the user's.
+    """
+
+    def __init__(self, liquid: Liquid, density: Array, tau: Array) -> None:
+        self.density, self.tau = density, tau
+        self.n = n = density / DENSITY_UNIT
+        self.sums = sums = all_sums(liquid.grid, liquid.energy_scale, n, tau)
+        nf0, nf0_1, nf0_2, self.nf1, self.cold_pressure, self.cold_slope = liquid.polynomials(
+            density
+        )
+        gap, gap_1, gap_2, _ = liquid.energy_scale * roton(density)
+        nf0_1, nf0_2 = nf0_1 * DENSITY_UNIT, nf0_2 * DENSITY_UNIT**2
+
+        # g = n f₀ h with h = 1/(nΔ₀²), and the derivatives of both in n.
+        self.h = h = 1 / (n * gap**2)
+        log_1 = -1 / n - 2 * gap_1 / gap
+        log_2 = 1 / n**2 + 2 * (gap_1 / gap) ** 2 - 2 * gap_2 / gap
+        g = nf0 * h
+        g_1 = (nf0_1 + nf0 * log_1) * h
+        g_2 = (nf0_2 + 2 * nf0_1 * log_1 + nf0 * (log_1**2 + log_2)) * h
+
+        x, x1, shift = sums.x, sums.x1, sums.mixed / sums.q20
+        self.y = y = 1 + g * x  # Eq. 14
+        self.temperature = tau * y
+        self.e = x * (1 + y) / 2  # Eq. 26
+        self.e_n = y * x1 + g_1 * x**2 / 2
+        self.e_ss = tau**2 * (y * tau / sums.q20 + g)
+        self.e_ns = tau * (y * shift + g * x1 + g_1 * x)
+        x_nn = sums.x2 - (sums.primed - shift * sums.mixed) / tau
+        self.e_nn = y * x_nn + g * x1**2 + 2 * g_1 * x * x1 + g_2 * x**2 / 2
+
+    @cached_property
+    def entropy(self) -> Array:
+        return ENTROPY_UNIT * self.sums.entropy / self.n
+
+    @cached_property
+    def pressure(self) -> Array:
+        thermal = self.n * self.e_n + self.temperature * self.sums.entropy - self.e
+        return self.cold_pressure + PRESSURE_UNIT * thermal
+
+    @cached_property
+    def specific_heat(self) -> Array:
+        """C_V in J/g/K."""
+        return ENTROPY_UNIT * self.temperature / (self.e_ss * self.n)
+
+    @cached_property
+    def isothermal_slope(self) -> Array:
+        """(∂P/∂ρ)_T in bar cm³/g. It vanishes on the spinodal."""
+        thermal = self.e_nn - self.e_ns**2 / self.e_ss
+        return self.cold_slope + PRESSURE_UNIT / DENSITY_UNIT * self.n * thermal
+
+    @cached_property
+    def warming_slope(self) -> Array:
+        """(∂P/∂T)_ρ in bar/K. It vanishes with the expansion coefficient."""
+        return PRESSURE_UNIT * (self.sums.entropy + self.n * self.e_ns / self.e_ss)
+
+    @cached_property
+    def adiabatic_slope(self) -> Array:
+        """(∂P/∂ρ)_S in bar cm³/g."""
+        heating = self.e_ns + self.e_ss * self.sums.entropy / self.n  # (∂T/∂n)_S
+        return self.isothermal_slope + self.warming_slope * heating / DENSITY_UNIT
+
+    @cached_property
+    def normal_fraction(self) -> Array:
+        """ρ_n/ρ by Eq. 22, with the Q₀₂ that the print omits. NaN past the pole of f₁ < 0."""
+        sums = self.sums
+        a = self.nf1 * self.h / (3 * self.temperature)
+        screening = 1 + a * sums.q20
+        response = sums.q02 - a * sums.q11**2 / np.where(screening > 0, screening, np.nan)
+        return HBAR2_OVER_M / (3 * self.temperature * self.n) * response
+
+    @property
+    def on_branch(self) -> Mask:
+        """Whether T(τ) has yet to fold back, so that C_V is positive."""
+        return (self.e_ss > 0) & (self.y > 0)
+
+    @property
+    def stable(self) -> Mask:
+        """Whether the state lies on the liquid's side of the spinodal."""
+        return self.on_branch & (self.isothermal_slope >= -ON_THE_LIMIT * SPEED_SQUARED)
+
+    @property
+    def superfluid(self) -> Mask:
+        """Whether the state lies below the lambda line."""
+        return self.normal_fraction <= 1 + ON_THE_LIMIT
+
+    def gradient(self, name: str) -> tuple[Array, Array]:
+        """The derivatives in ρ and τ of the density, entropy, temperature or pressure."""
+        one, zero = np.ones_like(self.n), np.zeros_like(self.n)
+        if name == "density":
+            return one, zero
+        s_n, s_tau = -self.sums.mixed / self.tau**2, self.sums.q20 / self.tau**3
+        if name == "entropy":
+            per_atom = ENTROPY_UNIT / self.n
+            return per_atom * (s_n - self.sums.entropy / self.n) / DENSITY_UNIT, per_atom * s_tau
+        t_rho, t_tau = (self.e_ns + self.e_ss * s_n) / DENSITY_UNIT, self.e_ss * s_tau
+        if name == "temperature":
+            return t_rho, t_tau
+        return self.isothermal_slope + self.warming_slope * t_rho, self.warming_slope * t_tau
