@@ -1,0 +1,203 @@
+"""The shapes of the plain JSON that hefit stores and prints. A missing number is null."""
+
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
+
+Row: TypeAlias = dict[str, Any]
+Grade: TypeAlias = Literal["good", "doubtful", "poor", "unchecked"]
+State: TypeAlias = Literal["current", "stale", "failed"]
+
+
+class Drawn(TypedDict):
+    """A quantity over the Monte Carlo draws. `low` and `high` hold the middle 68 %."""
+
+    median: float | None
+    low: float | None
+    high: float | None
+    std: float | None
+    agrees: bool  # with the linear budget
+
+
+class Quantity(TypedDict):
+    """A parameter or a derived quantity.
+
+    `budget` holds each source's standard uncertainty, and `total` their sum in quadrature. Its
+    keys are "statistical", a setting's name, another fit's name (that fit's statistical
+    covariance) and "fit.setting" (a setting of that fit alone).
+    """
+
+    value: float | None  # None where the data give only `lower_limit`
+    stderr: float | None
+    stderr_scaled: float | None
+    unit: str
+    symbol: str
+    about: str
+    budget: dict[str, float | None]
+    total: float | None
+    tied: NotRequired[bool]  # fixed by a setting
+    interval: NotRequired[list[float | None]]  # Δχ² = 1, statistical; None is an open end
+    lower_limit: NotRequired[float | None]  # one-sided, 95 %, statistical
+    monte_carlo: NotRequired[Drawn]
+
+
+class Verdict(TypedDict):
+    grade: Grade
+    text: str
+
+
+class Covariance(TypedDict):
+    """Of the free parameters: as `stderr`, as `stderr_scaled` and as `total`."""
+
+    names: list[str]
+    matrix: list[list[float | None]]
+    scaled: list[list[float | None]]
+    total: list[list[float | None]]
+
+
+class Heading(TypedDict):
+    """What goes with a table's rows. A column `sigma_<name>` is the uncertainty of `<name>`."""
+
+    title: str
+    caption: str
+    units: dict[str, str]
+    symbols: dict[str, str]
+    rows: int  # before a long table was cut short
+
+
+class Used(TypedDict):
+    """A setting that the fit read."""
+
+    value: Any
+    sigma: float | None
+    unit: str
+    text: str  # as the user wrote it
+    origin: str  # default, calibration, fit, --set, pinned, or a file's name
+
+
+class Input(TypedDict):
+    """A file that the fit read."""
+
+    file: str
+    sha256: str
+    nature: str
+    source: str
+    rows: int
+    left_out: list[Row]  # line and why; a sample if there are very many
+    left_out_count: int
+
+
+class Upstream(TypedDict):
+    """The fit, or the maker's calibration file, that a setting names."""
+
+    name: str
+    fingerprint: str
+    natures: list[str]
+
+
+class Provenance(TypedDict):
+    files: list[Input]
+    upstream: dict[str, Upstream]  # by setting
+    versions: dict[str, str]
+    time: str
+
+
+class MonteCarlo(TypedDict):
+    samples: int
+    seed: int
+    failed: int
+    failures: dict[str, int]  # how often each message came
+    warnings: list[str]
+
+
+class Result(TypedDict):
+    """A finished fit."""
+
+    format: int
+    name: str
+    kind: str
+    title: str
+    nature: str  # "measured", or "measured and simulated": of all the data that it rests on
+    natures: list[str]
+    points: int
+    chi2: float
+    dof: int
+    probability: float | None  # None unless standard deviations were stated
+    weighted: bool
+    statistical: Literal["stderr", "stderr_scaled"]  # the one that the budgets hold
+    verdict: Verdict
+    runs: Row  # count, expected, probability
+    outliers: list[Row]  # file, line, deviation; worst first
+    parameters: dict[str, Quantity]
+    derived: dict[str, Quantity]
+    headline: list[str]
+    covariance: Covariance
+    warnings: list[str]
+    notes: list[str]
+    tables: dict[str, list[Row]]
+    headings: dict[str, Heading]
+    settings: dict[str, Used]
+    defaults: list[str]  # the settings whose defaults it relied on
+    provenance: Provenance
+    model: dict[str, Any]
+    lmfit_report: str
+    monte_carlo: NotRequired[MonteCarlo]
+
+
+class Trace(TypedDict):
+    """A `Series` of `fits.views`. Of `count` points, a few thousand at most are kept."""
+
+    x: list[float | None]
+    y: list[float | None]
+    sigma: list[float | None] | None
+    label: str
+    style: str
+    group: int | None
+    count: int
+
+
+class Plot(TypedDict):
+    """A `Figure` of `fits.views`. An axis has a label, a unit and a scale."""
+
+    name: str
+    title: str
+    caption: str
+    x: dict[str, str]
+    y: dict[str, str]
+    series: list[Trace]
+
+
+class Shift(TypedDict):
+    """One quantity in two runs. `shift` is in total standard uncertainties of the earlier."""
+
+    before: float | None
+    after: float | None
+    total_before: float | None
+    total_after: float | None
+    lower_limit_before: NotRequired[float | None]
+    lower_limit_after: NotRequired[float | None]
+    shift: float | None
+    shift_statistical: float | None  # in statistical ones
+    unit: str
+    symbol: str
+
+
+class Change(TypedDict):
+    """One fit in two runs. It has an `error` if the later has no result."""
+
+    causes: list[str]
+    parameters: dict[str, Shift]
+    derived: dict[str, Shift]
+    nature: str
+    warnings: list[str]  # new ones
+    error: NotRequired[str]
+
+
+class Entry(TypedDict):
+    """A fit on the study's page. Only a current one has a result."""
+
+    name: str
+    kind: str
+    state: State
+    causes: list[str]  # why it is stale, or its error
+    uses: list[str]  # other fits
+    files: list[str]
+    result: Result | None
