@@ -1,0 +1,152 @@
+"""Conversion between units. pint is loaded only when two units differ."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+from fractions import Fraction
+from functools import cache, lru_cache
+from itertools import islice, product
+from typing import Any, TypeVar
+
+from hefit.fits.errors import HefitError
+
+from .unit_spelling import LONGEST, MOST_READINGS, Reading, definitions, names, readings
+
+Values = TypeVar("Values")
+
+_GAUGE = re.compile(r"(?i)\s*(psi|m?bar|[kM]?Pa|atm)[ _,(-]*(?:g|gauge)\)?\s*")
+
+
+class UnitError(HefitError):
+    """A unit is missing, unknown, ambiguous, or of another quantity."""
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """new = old × scale + offset. `read_as` is set if the unit's case or spacing was mended."""
+
+    scale: Fraction = Fraction(1)
+    offset: float = 0.0
+    read_as: str = ""
+
+    def __call__(self, value: Values, *, difference: bool = False) -> Values:
+        result: Any = value
+        # Dividing by 1000 is exact where multiplying by 0.001 is not.
+        if self.scale.numerator == 1 and self.scale.denominator > 1:
+            result = result / float(self.scale.denominator)
+        elif self.scale != 1:
+            result = result * float(self.scale)
+        return result + self.offset if self.offset and not difference else result
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry(None, non_int_type=Fraction)
+    registry.load_definitions([" = ".join(line.split(" = ")[:2]) for line in definitions()])
+    return registry
+
+
+@cache
+def _base(name: str) -> tuple[Fraction, Fraction, Any]:
+    """A defined unit's size and zero in base units, and those units."""
+    zero, one = (_registry().Quantity(Fraction(x), name).to_root_units() for x in (0, 1))
+    return Fraction(one.magnitude - zero.magnitude), Fraction(zero.magnitude), one.units
+
+
+def _measure(reading: Reading) -> tuple[Fraction, Fraction, Any]:
+    """As `_base`. Within a product, such as W/m/°C, a degree is a difference."""
+    size, base = Fraction(10) ** reading.decade, _registry().dimensionless
+    for name, power in reading.factors:
+        size, base = size * _base(name)[0] ** power, base * _base(name)[2] ** power
+    alone = len(reading.factors) == 1 and reading.factors[0][1] == 1
+    return size, _base(reading.factors[0][0])[1] if alone else Fraction(0), base.dimensionality
+
+
+def _spelled(reading: Reading) -> str:
+    powers = [name if power == 1 else f"{name}^{power}" for name, power in reading.factors]
+    return " ".join(([f"1e{reading.decade}"] if reading.decade else []) + powers)
+
+
+def _between(old: Reading, new: Reading, molar_mass: float | None) -> Conversion | None:
+    (size, zero, dimension), (new_size, new_zero, wanted) = _measure(old), _measure(new)
+    moles = int(dimension["[substance]"] - wanted["[substance]"])
+    if moles and molar_mass:
+        size *= Fraction(molar_mass) ** moles
+        dimension = dimension * (_base("g")[2] / _base("mol")[2]).dimensionality ** moles
+    if dimension != wanted or not 1e-100 < size / new_size < 1e100:
+        return None
+    offset = float((zero - new_zero) / new_size)
+    return Conversion(size / new_size, offset, "" if old.literal else _spelled(old))
+
+
+def gauge_unit(unit: str) -> str | None:
+    """The absolute unit behind one of gauge pressure: "psi" for "psig"."""
+    match = _GAUGE.fullmatch(unit[:LONGEST])
+    return match[1] if match else None
+
+
+def is_unit(text: str) -> bool:
+    """Whether this is a unit that we know, in any case. It does not load pint."""
+    return bool(gauge_unit(text)) or any(r.factors or r.decade for r in readings(text))
+
+
+def _unknown(unit: str, target: str) -> UnitError:
+    if gauge_unit(unit):
+        return UnitError(f'"{unit}" is a gauge pressure, which leaves out that of the room.')
+    shown = unit if len(unit) <= LONGEST else unit[:LONGEST] + "…"
+    near = get_close_matches(shown, alternatives(target), 1)
+    hint = f' The nearest is "{near[0]}".' if near else ""
+    return UnitError(f'"{shown}" is not a unit that hefit knows.{hint}')
+
+
+@lru_cache(maxsize=1024)
+def conversion(unit: str, target: str, molar_mass: float | None = None) -> Conversion:
+    """From one unit to another. With `molar_mass` in g/mol, moles convert to grams."""
+    if unit == target:
+        return Conversion()
+    olds, news = readings(unit), readings(target)
+    if not olds or gauge_unit(unit):
+        raise _unknown(unit, target)
+    if not news:
+        raise _unknown(target, unit)
+    found: dict[tuple[Fraction, float], Conversion] = {}
+    for old, new in islice(product(olds, news), MOST_READINGS):
+        if result := _between(old, new, molar_mass):
+            if old.literal and new.literal:
+                return result
+            found.setdefault((result.scale, result.offset), result)
+    if len(found) == 1:
+        return found.popitem()[1]
+    if found:
+        meanings = " or ".join(result.read_as for result in found.values())
+        raise UnitError(f'"{unit}" may mean {meanings}: the case of its letters decides.')
+    if not unit.strip():
+        raise UnitError(f"The unit is missing: it should be {target} or another of that kind.")
+    if not target:
+        raise UnitError(f'"{unit}" is a unit, but this is a pure number.')
+    raise UnitError(f'"{unit}" cannot be converted to {target}.')
+
+
+def convert(value: Values, unit: str, target: str, *, difference: bool = False) -> Values:
+    """A number or an array in another unit. A `difference` of 1 °C is 1 K."""
+    return conversion(unit, target)(value, difference=difference)
+
+
+_COMPOUNDS = (
+    *("m/s", "cm/s", "km/s", "g/cm^3", "kg/m^3", "J/g/K", "J/kg/K", "J/mol/K", "Pa s", "uPa s"),
+    *("W/m/K", "mW/m/K", "W/cm/K", "mW/cm/K", "uW/cm/K", "erg/s/cm/K", "dyn/cm^2"),
+)
+
+
+def alternatives(target: str) -> list[str]:
+    """The common units of the same quantity."""
+    wanted = readings(target)
+    return [
+        unit
+        for unit in (*dict.fromkeys(names().values()), *_COMPOUNDS)
+        if wanted and unit != "count" and _between(readings(unit)[0], wanted[0], None)
+    ]

@@ -1,0 +1,232 @@
+"""What every kind of record shares: columns with units, spellings and ranges, and row rules."""
+
+from __future__ import annotations
+
+import inspect
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+SIGMA = "sigma_"
+MOLAR_MASS_HE4 = 4.002602  # g/mol
+
+Bound = tuple[float, str]
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One end of a column's range. `reason` names it: "the melting pressure"."""
+
+    value: float
+    reason: str
+    upper: bool
+    inclusive: bool
+
+    def holds(self, values: Any) -> Any:
+        compare = operator.le if self.inclusive else operator.lt
+        return compare(values, self.value) if self.upper else compare(self.value, values)
+
+    @property
+    def breach(self) -> str:
+        """How a value that fails lies to the limit."""
+        if self.inclusive:
+            return "above" if self.upper else "below"
+        return "not below" if self.upper else "not above"
+
+
+@dataclass(frozen=True)
+class ColumnSpec:
+    """A column as declared with `column`."""
+
+    unit: str | None
+    about: str
+    spellings: tuple[str, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    required: bool = True
+    nullable: bool = False
+    group: str = ""
+    needs: tuple[str, ...] = ()
+    molar_mass: float | None = None
+
+
+def column(
+    unit: str | None,
+    about: str,
+    *,
+    spellings: tuple[str, ...] = (),
+    above: Bound | None = None,
+    at_least: Bound | None = None,
+    below: Bound | None = None,
+    at_most: Bound | None = None,
+    optional: bool = False,
+    nullable: bool = False,
+    group: str = "",
+    needs: tuple[str, ...] = (),
+    molar_mass: float | None = None,
+) -> Any:
+    """Declare a column of finite numbers. It brings an optional `sigma_<name>` with it.
+
+    - `unit`: what values are converted to. "" is a pure number; None keeps any unit as written.
+    - `spellings`: other names in a header. Case, spaces and underscores do not matter, and Greek
+      letters equal their names. A single letter in the other case needs a unit that fits.
+    - `above`, `at_least`, `below`, `at_most`: a value in `unit` and its name, which completes
+      "30 atm is above …".
+    - `optional`: a file may lack the column. `nullable`: a row may leave it empty, read as NaN.
+    - `group`: a file needs at least one of the columns of a group, and keeps all that it has.
+    - `needs`: columns that a file must have if it has this one.
+    - `molar_mass`: in g/mol, to take values per mole.
+    """
+    bounds = (
+        (above, False, False),
+        (at_least, False, True),
+        (below, True, False),
+        (at_most, True, True),
+    )
+    limits = tuple(Limit(*bound, upper, inclusive) for bound, upper, inclusive in bounds if bound)
+    required = not (optional or group)
+    spec = ColumnSpec(unit, about, spellings, limits, required, nullable, group, needs, molar_mass)
+    return pa.Field(nullable=nullable, description=about, metadata={"spec": spec})
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A condition on each row, checked in files that have the columns that it names.
+
+    `holds` takes arrays, by parameters named like the columns, and is true for good rows. It is
+    not asked about rows in which one of those is missing or out of range. `problem` is formatted
+    with the row's values, in the schema's units: "{delay:g} s is positive."
+    """
+
+    column: str
+    holds: Callable[..., Any]
+    problem: str
+    remedy: str = ""
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return tuple(inspect.signature(self.holds).parameters)
+
+
+class _Groups:
+    """A class attribute that pandera does not take for a column."""
+
+    def __get__(self, instance: object, owner: type[Schema]) -> tuple[tuple[str, ...], ...]:
+        groups: dict[str, list[str]] = {}
+        for name, spec in owner.specs().items():
+            if spec.group:
+                groups.setdefault(spec.group, []).append(name)
+        return tuple(tuple(names) for names in groups.values())
+
+
+class Schema(pa.DataFrameModel):
+    """A kind of record. Declare each column as `name: float = column(…)`."""
+
+    one_of = _Groups()
+
+    @classmethod
+    def rules(cls) -> tuple[Rule, ...]:
+        return ()
+
+    @classmethod
+    def specs(cls) -> dict[str, ColumnSpec]:
+        """The declared columns, without their `sigma_` columns."""
+        return dict(_specs(cls))
+
+    @classmethod
+    def specs_with_sigmas(cls) -> dict[str, ColumnSpec]:
+        specs = cls.specs()
+        return specs | {SIGMA + name: _sigma_spec(name, spec) for name, spec in specs.items()}
+
+    @classmethod
+    def checker(cls, kept: int | None = None) -> pa.DataFrameSchema:
+        """The whole pandera schema, which keeps `kept` failures of a check.
+
+        Each check's `statistics` hold its `Limit` or `Rule` under "cause", or None for finiteness.
+        """
+        specs = cls.specs_with_sigmas()
+
+        def check(function: Callable[[Any], Any], cause: Limit | Rule | None) -> pa.Check:
+            return pa.Check(
+                function, ignore_na=False, n_failure_cases=kept, statistics={"cause": cause}
+            )
+
+        columns = {
+            name: pa.Column(
+                float,
+                [
+                    check(_finite(spec), None),
+                    *(check(_within(limit), limit) for limit in spec.limits),
+                ],
+                nullable=True,
+                required=spec.required,
+            )
+            for name, spec in specs.items()
+        }
+        rules = [check(_obeys(rule, specs), rule) for rule in (*cls.rules(), *_sigma_rules(cls))]
+        return pa.DataFrameSchema(columns, rules, name=cls.__name__)
+
+
+@cache
+def _specs(schema: type[Schema]) -> dict[str, ColumnSpec]:
+    columns: Any = schema.to_schema().columns
+    return {name: field.metadata["spec"] for name, field in columns.items()}
+
+
+def _sigma_spec(name: str, spec: ColumnSpec) -> ColumnSpec:
+    return ColumnSpec(
+        spec.unit,
+        f"Standard deviation of {name}, in its unit or in per cent. 0 means exact.",
+        limits=(Limit(0, "that of an exact value", upper=False, inclusive=True),),
+        required=False,
+        nullable=spec.nullable,
+        needs=(name,),
+        molar_mass=spec.molar_mass,
+    )
+
+
+@dataclass(frozen=True)
+class _SigmaRule(Rule):
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return (self.column.removeprefix(SIGMA), self.column)
+
+
+def _sigma_rules(schema: type[Schema]) -> list[Rule]:
+    problem = "The row has a value but no standard deviation for it."
+    return [
+        _SigmaRule(SIGMA + name, lambda value, sigma: ~np.isnan(sigma), problem, "Fill it in.")
+        for name, spec in schema.specs().items()
+        if spec.nullable
+    ]
+
+
+def _finite(spec: ColumnSpec) -> Callable[[Any], Any]:
+    return (lambda values: ~np.isinf(values)) if spec.nullable else np.isfinite
+
+
+def _within(limit: Limit) -> Callable[[Any], Any]:
+    return lambda values: limit.holds(values) | ~np.isfinite(values)
+
+
+def _obeys(rule: Rule, specs: dict[str, ColumnSpec]) -> Callable[[Any], Any]:
+    def test(frame: Any) -> Any:
+        if not all(name in frame for name in rule.reads):
+            return True
+        good = np.ones(len(frame), bool)
+        for name in rule.reads:
+            if not name.startswith(SIGMA):
+                good &= np.isfinite(frame[name].to_numpy())
+                for limit in specs[name].limits:
+                    good &= limit.holds(frame[name].to_numpy())
+        rows = slice(None) if good.all() else good
+        verdict = np.ones(len(frame), bool)
+        verdict[rows] = rule.holds(*(frame[name].to_numpy()[rows] for name in rule.reads))
+        return pd.Series(verdict, frame.index)
+
+    return test
