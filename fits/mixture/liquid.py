@@ -175,6 +175,19 @@ def activities(
     )
 
 
+def closure_lambda_temperature(x3: ArrayLike, liquid: Liquid = MORROW) -> Array:
+    """Where the closure's superfluid vanishes, for x₃ < 1 and a ≥ 0: none of Morrow's nine lines.
+
+    At x_s = 0 the closure reads rs ln τ = ln x₄ + V₄aφ₃²/RT, which Lambert's W solves.
+    """
+    from scipy.special import lambertw  # slow to import
+
+    x, power = mole_fraction(x3), TISZA_EXPONENT * S
+    ideal = LAMBDA_TEMPERATURE * (1 - x) ** (1 / power)
+    excess = liquid.excess_potentials(x, 1 - x)[1] * CALORIE / (R * power)
+    return ideal * np.exp(lambertw(excess / ideal).real)
+
+
 def chemical_potentials(
     temperature: ArrayLike,
     x3: ArrayLike,

@@ -31,6 +31,11 @@ class Vapour:
     x_s: Array  # that of superfluid in the liquid
     raoult: Array  # x₃P₃⁰ + x₄P₄⁰
 
+    @property
+    def excess(self) -> Array:
+        """P/P_Raoult − 1."""
+        return self.pressure / self.raoult - 1
+
 
 def pure_scales(scale: str) -> tuple[str, str]:
     """The scales that give P₃⁰ and P₄⁰. The 1962 scale was built to match that of 1958."""

@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebder, chebval
 
 from ..arrays import Array
 from ..settings import Fitted
-from .inverse import invert
+from .inverse import Inverse
 
 
 @dataclass(frozen=True)
@@ -116,10 +116,8 @@ def curve_of(thermometer: Fitted) -> Curve:
 
 def resistance_on(curve: Curve, temperature: Array, lowest: float, highest: float) -> Array:
     """The resistance between `lowest` and `highest` at which a curve gives `temperature`."""
-    log_resistance = invert(
-        lambda z: curve.temperature(np.exp(z)), temperature, np.log(lowest), np.log(highest)
-    )
-    return np.clip(np.exp(log_resistance), lowest, highest)
+    log_resistance = Inverse(lambda z: curve.temperature(np.exp(z)), *np.log([lowest, highest]))
+    return np.clip(np.exp(log_resistance(temperature)), lowest, highest)
 
 
 def is_monotonic(curve: Curve, lowest: float, highest: float) -> bool:

@@ -100,22 +100,21 @@ def remark_on(thermometer: Fitted, settings: Settings) -> None:
         settings.note(note)
 
 
+def thermometer_for(columns: Columns, settings: Settings) -> Fitted | None:
+    """The calibration that gives a record its temperatures, if one does."""
+    return settings.upstream("thermometer") if "resistance" in columns else None
+
+
 def temperature_of(columns: Columns, settings: Settings) -> tuple[Array, Array | None]:
     """A record's temperatures in K, and each row's standard deviation if one is stated.
 
-    They come from `temperature`, or else from `resistance` through the setting `thermometer`. The
+    They come from `resistance` through the setting `thermometer`, or else from `temperature`. The
     standard deviation is the reading's noise alone. The calibration's error is common to all rows,
     and reaches a fit through its budget.
     """
-    if "temperature" in columns:
-        if "resistance" in columns and settings.upstream("thermometer") is not None:
-            settings.warn(
-                "A record has both a temperature and a resistance. Its temperatures were used as "
-                "given, so the thermometer's calibration does not act on them. To use the "
-                "calibration, give the record its resistance column alone."
-            )
+    thermometer = thermometer_for(columns, settings)
+    if thermometer is None and "temperature" in columns:
         return columns["temperature"], settings.sigma(columns, "temperature")
-    thermometer = settings.upstream("thermometer")
     if thermometer is None:
         raise SettingError(
             "The record gives resistances, which need a calibration. Give the setting thermometer: "
@@ -137,6 +136,13 @@ def temperature_of(columns: Columns, settings: Settings) -> tuple[Array, Array |
     remark_on(thermometer, settings)
     curve = curve_of(thermometer)
     temperature = curve.temperature(resistance)
+    if "temperature" in columns:
+        # The resistance wins, so that a new calibration acts on the record.
+        apart = 1e3 * np.abs(temperature - columns["temperature"]).max()
+        settings.warn(
+            "A record has both a temperature and a resistance. Its resistances were used, and give "
+            f"temperatures up to {apart:.3g} mK from its own. To use those, name no thermometer."
+        )
     sigma = settings.sigma(columns, "resistance")
     if sigma is None:
         return temperature, settings.sigma({**columns, "temperature": temperature}, "temperature")

@@ -9,9 +9,9 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Mask
-from ..errors import RangeError, SettingError
+from ..errors import RangeError, RowError, SettingError
 from . import t58_table
-from .inverse import invert
+from .inverse import Inverse
 
 MMHG = 133.322387  # Pa
 LAMBDA_TEMPERATURE = 2.1768
@@ -31,8 +31,9 @@ class Its90:
     def temperature(self, log_pressure: Array) -> Array:
         return polyval((log_pressure - self.b) / self.c, self.a)
 
-    def log_pressure(self, temperature: Array) -> Array:
-        return invert(self.temperature, temperature, *np.log(self.bracket))
+    @cached_property
+    def log_pressure(self) -> Inverse:
+        return Inverse(self.temperature, *np.log(self.bracket))
 
 
 # fmt: off
@@ -76,18 +77,14 @@ def _t58_log_pressure(temperature: Array) -> Array:
     return _t58_spline()(temperature)
 
 
-def _t58_temperature(log_pressure: Array) -> Array:
-    return invert(_t58_log_pressure, log_pressure, t58_table.LOWEST, t58_table.HIGHEST)
-
-
 def _t62_log_pressure(temperature: Array) -> Array:
     """The equation that defines the 1962 ³He scale."""
     series = polyval(temperature, (4.80386, -0.286001, 0.198608, -0.0502237, 0.00505486))
     return np.log(MMHG) - 2.49174 / temperature + series + 2.24846 * np.log(temperature)
 
 
-def _t62_temperature(log_pressure: Array) -> Array:
-    return invert(_t62_log_pressure, log_pressure, 0.2, 3.324)
+_t58_temperature = Inverse(_t58_log_pressure, t58_table.LOWEST, t58_table.HIGHEST)
+_t62_temperature = Inverse(_t62_log_pressure, 0.2, 3.324)
 
 
 @dataclass(frozen=True)
@@ -106,6 +103,12 @@ class Scale:
         """The vapour pressures at the ends of the range."""
         low, high = np.exp(self.log_pressure(np.array([self.lowest, self.highest])))
         return float(low), float(high)
+
+    def slope(self, pressure: Array) -> Array:
+        """dT/dp in K/Pa, by a difference that stays inside the range."""
+        ends = np.log(self.pressures)
+        low, high = (np.clip(np.log(pressure) + step, *ends) for step in (-1e-3, 1e-3))
+        return (self.temperature(high) - self.temperature(low)) / (high - low) / pressure
 
     @property
     def extent(self) -> str:
@@ -191,6 +194,27 @@ def conversion_range(source: str, target: str) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def _no_conversion(temperature: float, source: str, target: str) -> str:
+    low, high = conversion_range(source, target)
+    return (
+        f"{temperature:.7g} K cannot be converted from {source} to {target}: their vapour "
+        f"pressures overlap only from {low:.5g} to {high:.5g} K."
+    )
+
+
+def convert_rows(temperature: Array, source: str, target: str, column: str) -> Array:
+    """`convert_temperature` for a record, whose error then names the rows."""
+    converted = _convert(temperature, source, target)
+    if (bad := np.isnan(converted)).any():
+        raise RowError(
+            np.flatnonzero(bad),
+            column,
+            lambda row: _no_conversion(temperature[row], source, target),
+            "Set scale to the scale that these temperatures are on",
+        )
+    return converted
+
+
 def convert_temperature(temperature: ArrayLike, source: str, target: str) -> Array:
     """A temperature on the scale `source`, restated on `target`. Either may be plain "its90".
 
@@ -200,9 +224,5 @@ def convert_temperature(temperature: ArrayLike, source: str, target: str) -> Arr
     t = np.asarray(temperature, dtype=float)
     converted = _convert(t, source, target)
     if _steps(source, target) and (bad := np.isnan(converted)).any():
-        low, high = conversion_range(source, target)
-        raise RangeError(
-            f"The temperature {t[bad][0]:.7g} K cannot be converted from {source} to {target}: "
-            f"their vapour pressures overlap only from {low:.5g} to {high:.5g} K."
-        )
+        raise RangeError(f"The temperature {_no_conversion(t[bad][0], source, target)}")
     return converted

@@ -1,0 +1,237 @@
+"""The kind `mixture-lambda`: Morrow's nine lambda lines, ranked against measured points."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from ..analysis import Analysis, Outcome, Simulation, Spread, Value
+from ..arrays import Array, Columns
+from ..engine import Solution, fit_curve
+from ..errors import RowError
+from ..settings import Fitted, Setting, Settings
+from ..thermometry.readings import THERMOMETER_SETTING, temperature_of
+from ..thermometry.scales import LAMBDA_TEMPERATURE
+from ..thermometry.simulation import with_sigmas
+from ..thermometry.weights import stated_sigmas, with_stated
+from ..views import Axis, Figure, Series, Table, Views
+from .declarations import (
+    A_SETTING,
+    VOLUMES,
+    X3_AXIS,
+    ideal,
+    liquid_of,
+    noisy_solution,
+    remark_on_line,
+)
+from .edges import continued
+from .lambda_line import CASES, MORROWS_CHOICE, PURE_LAMBDA, lambda_temperature
+from .liquid import TRICRITICAL_TEMPERATURE, TRICRITICAL_X3, Liquid
+
+UNITS = {"x3": "", "temperature": "K"}
+WARMEST = 2.3  # K: above the lambda point of pure ⁴He on any scale
+T_AXIS = Axis("T_λ", "K")
+DASHES: dict[str, Literal["line", "dashed", "dotted"]] = {
+    "cubic": "line",
+    "linear": "dashed",
+    "constant": "dotted",
+}
+
+
+def reduce(columns: Columns, settings: Settings) -> Columns:
+    temperature, sigma = temperature_of(columns, settings)
+    if (bad := temperature > WARMEST).any():
+        raise RowError(
+            np.flatnonzero(bad),
+            "temperature" if "temperature" in columns else "resistance",
+            lambda row: (
+                f"{temperature[row]:.5g} K is no lambda point: ³He lowers it from "
+                f"{LAMBDA_TEMPERATURE} K."
+            ),
+        )
+    x3 = (columns["x3"], settings.sigma(columns, "x3"))
+    return with_stated(x3=x3, temperature=(temperature, sigma))
+
+
+def _compare(
+    columns: Columns, noise: Mapping[str, Array], weighted: bool, case: str, liquid: Liquid
+) -> Solution:
+    """The points' distances from one line, which has no free parameter."""
+    return fit_curve(
+        lambda x3, _: continued(lambda at: lambda_temperature(at, case, liquid), x3, 0.0, 1.0),
+        *(columns["x3"], columns["temperature"], noise["x3"], noise["temperature"]),
+        parameters=[],
+        weighted=weighted,
+    )
+
+
+def _deviation(columns: Columns, case: str, liquid: Liquid) -> Array:
+    return columns["temperature"] - lambda_temperature(columns["x3"], case, liquid)
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2))) if values.size else np.nan
+
+
+def fit(columns: Columns, settings: Settings) -> Outcome:
+    x3, liquid = columns["x3"], liquid_of(settings)
+    stated = stated_sigmas(columns, tuple(UNITS), settings)
+    noise = stated or {"x3": 0 * x3, "temperature": columns["temperature"]}
+    asked = settings.previous.model["case"] if settings.previous else settings["case"]
+    solutions = {
+        case: _compare(columns, noise, bool(stated), case, liquid)
+        for case in (CASES if asked == "best" else [asked])
+    }
+    case = min(solutions, key=lambda name: solutions[name].chi2)
+    deviation = _deviation(columns, case, liquid)
+    about = f"distance of the points above the line {case}"
+    return Outcome(
+        solutions[case],
+        noise,
+        X3_AXIS,
+        x3,
+        relative=True,
+        by_products={
+            "rms_deviation": Value(_rms(deviation), "K", "ΔT_rms", f"root-mean-square {about}"),
+            "mean_deviation": Value(float(deviation.mean()), "K", "⟨ΔT⟩", f"mean {about}"),
+        },
+        model={"case": case},
+    )
+
+
+def _ranking(columns: Columns, outcome: Outcome, liquid: Liquid) -> Table:
+    weighted, real = outcome.solution.weighted, columns["x3"] <= TRICRITICAL_X3
+    chi2 = {case: _compare(columns, outcome.noise, weighted, case, liquid).chi2 for case in CASES}
+    ranked = sorted(CASES, key=lambda case: chi2[case])
+    deviations = [_deviation(columns, case, liquid) for case in ranked]
+    kelvins = {
+        "rms_deviation": [_rms(d) for d in deviations],
+        "mean_deviation": [d.mean() for d in deviations],
+        "rms_one_phase": [_rms(d[real]) for d in deviations],
+        "rms_ideal": [_rms(_deviation(columns, case, ideal(liquid))) for case in ranked],
+    }
+    return Table(
+        "Morrow's cases, best first",
+        {
+            "rank": np.arange(1, len(ranked) + 1),
+            "case": ranked,
+            "curve": [CASES[case].curve for case in ranked],
+            "chi2": np.array([chi2[case] for case in ranked]),
+        }
+        | {name: np.array(values) for name, values in kelvins.items()},
+        dict.fromkeys(kelvins, "K"),
+        f"Ranked by χ²{'' if weighted else ', here the sum of squared relative deviations'}. A "
+        "deviation is the measured temperature minus the model's. rms_one_phase counts only the "
+        f"points up to x3 = {TRICRITICAL_X3}, and rms_ideal is for a = 0.",
+        {"chi2": "χ²"},
+    )
+
+
+def _verdict(columns: Columns, ranking: Table, liquid: Liquid, settings: Settings) -> None:
+    table = ranking.columns
+    settings.note(
+        "This is Morrow's model of 1951, and no parameter is fitted. Its lines start from his "
+        f"{PURE_LAMBDA} K, not today's {LAMBDA_TEMPERATURE} K, and the record's temperatures are "
+        "used as given. They do not rest on the reconstructed superfluid closure."
+    )
+    row = table["case"].index(MORROWS_CHOICE)
+    deviation = _deviation(columns, MORROWS_CHOICE, liquid)
+    worst = np.argmax(np.abs(deviation))
+    settings.note(
+        f"The nearest line is {table['case'][0]}, at {table['rms_deviation'][0]:.3f} K rms. "
+        f"Morrow's own choice, {MORROWS_CHOICE} (his curve B), ranks {row + 1} of {len(CASES)}: "
+        f"the points lie {abs(deviation.mean()):.3f} K "
+        f"{'above' if deviation.mean() > 0 else 'below'} it on average, and "
+        f"{abs(deviation[worst]):.3f} K from it at x3 = {columns['x3'][worst]:.3g}."
+    )
+
+
+def _figures(columns: Columns, outcome: Outcome, liquid: Liquid) -> list[Figure]:
+    grid = np.linspace(0, 0.99, 199)
+    sigma = outcome.noise["temperature"] if outcome.solution.weighted else None
+    points = [
+        Series(columns["x3"], columns["temperature"], "data", sigma=sigma, group=0),
+        Series([TRICRITICAL_X3], [TRICRITICAL_TEMPERATURE], "end of the real line", group=4),
+    ]
+    lines = [
+        Series(
+            grid,
+            lambda_temperature(grid, name, liquid),
+            f"{name} ({case.curve})",
+            DASHES[case.heat_capacity],
+            group=1 + (case.vanishing == "enthalpy") + case.heat_of_mixing,
+        )
+        for name, case in CASES.items()
+    ]
+    pairs = [
+        Series(grid, lambda_temperature(grid, name, of), name + suffix, style, group=i + 1)
+        for i, name in enumerate(dict.fromkeys([outcome.model["case"], MORROWS_CHOICE]))
+        for of, suffix, style in (
+            (liquid, "", DASHES["cubic"]),
+            (ideal(liquid), ", ideal", DASHES["linear"]),
+        )
+    ]
+    return [
+        Figure(
+            "lambda-line",
+            "Lambda temperature against composition",
+            X3_AXIS,
+            T_AXIS,
+            lines + points,
+            "As Fig. 1 of Morrow (1951), with the letters of his curves.",
+        ),
+        Figure(
+            "non-ideality",
+            "The effect of non-ideality",
+            X3_AXIS,
+            T_AXIS,
+            pairs + points,
+            f"Full lines have a = {liquid.a:.4g} cal/cm³, and dashed lines a = 0.",
+        ),
+    ]
+
+
+def describe(columns: Columns, outcome: Outcome, fitted: Fitted, spread: Spread) -> Views:
+    settings = fitted.settings
+    liquid = liquid_of(settings)
+    ranking = _ranking(columns, outcome, liquid)
+    remark_on_line(columns["x3"], settings)
+    _verdict(columns, ranking, liquid, settings)
+    return Views(_figures(columns, outcome, liquid), {"cases": ranking})
+
+
+def simulate(settings: Settings, random: np.random.Generator) -> Table:
+    case = MORROWS_CHOICE if settings["case"] == "best" else settings["case"]
+    x3, liquid = np.linspace(0.02, 0.66, settings["points"]), liquid_of(settings)
+    truth = {"x3": x3, "temperature": lambda_temperature(x3, case, liquid)}
+    return Table(
+        "Lambda points of ³He–⁴He solutions",
+        noisy_solution(truth, {"x3": 2e-3, "temperature": 5e-3}, settings, random),
+        with_sigmas(UNITS),
+        f"Morrow's case {case} with a = {liquid.a:g} cal/cm^3.",
+    )
+
+
+MIXTURE_LAMBDA = Analysis(
+    title="Lambda line of ³He–⁴He solutions",
+    settings=(
+        Setting(
+            "case",
+            "The line whose residuals are shown, or best for the nearest. All nine are ranked.",
+            default="best",
+            type="choice",
+            choices=("best", *CASES),
+        ),
+        A_SETTING,
+        *VOLUMES,
+        THERMOMETER_SETTING,
+    ),
+    reduced=with_sigmas(UNITS),
+    reduce=reduce,
+    fit=fit,
+    describe=describe,
+    headline=("rms_deviation",),
+    simulation=Simulation(
+        (Setting("points", "The number of rows.", "", "20", "integer", at_least=1),), simulate
+    ),
+)

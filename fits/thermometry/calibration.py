@@ -1,0 +1,289 @@
+"""The fit of a sensor's curve to temperatures and readings, with errors in both."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from ..analysis import Outcome, Value
+from ..arrays import Array, Columns, Mask
+from ..engine import Parameter, Solution, fit_curve
+from ..errors import FitError
+from ..settings import Fitted, Settings
+from ..views import Axis
+from .curves import Chebyshev, CurieWeiss, curve_of, is_monotonic
+from .reduction import READINGS
+from .scales import SCALES, family, outside
+from .weights import stated_sigmas
+
+HIGHEST_ORDER = 14
+PATIENCE = 4  # the search ends after so many orders that predict no better
+# An order within this many squared residuals of the best predicts as well, and is steadier.
+AS_GOOD = 2.0
+POOR, USELESS = 0.005, 0.05  # misfits, as fractions of the temperature
+SOURCES = ("vapour pressure", "reference temperature")
+
+
+@dataclass(frozen=True)
+class _Points:
+    reading: Array
+    temperature: Array
+    sigma_reading: Array
+    sigma_temperature: Array
+    weighted: bool
+
+
+def from_vapour(columns: Columns) -> Mask:
+    """The rows whose temperature came from a vapour pressure."""
+    return np.isfinite(columns.get("pressure", np.nan * columns["temperature"]))
+
+
+def _reading_name(columns: Columns) -> str:
+    for name in READINGS:
+        if name in columns and np.isfinite(columns[name]).all():
+            return name
+    raise FitError(
+        "Some files hold resistances and others susceptibilities. Give each sensor its own fit."
+    )
+
+
+def _fit_series(points: _Points, order: int, z_range: tuple[float, float]) -> Solution:
+    def basis(resistance: Array) -> Array:
+        return chebvander(Chebyshev((), *z_range).x(resistance), order)
+
+    start = np.linalg.lstsq(basis(points.reading), points.temperature)[0]
+    return fit_curve(
+        lambda r, c: Chebyshev(c.tolist(), *z_range).temperature(r),
+        points.reading,
+        points.temperature,
+        points.sigma_reading,
+        points.sigma_temperature,
+        [Parameter(f"C{i}", c, "K", symbol=f"C_{i}") for i, c in enumerate(start.tolist())],
+        slope=lambda r, c: Chebyshev(c.tolist(), *z_range).slope(r),
+        gradient=lambda r, c: basis(r).T,
+        weighted=points.weighted,
+    )
+
+
+def _is_monotonic(solution: Solution, z_range: tuple[float, float]) -> bool:
+    series = Chebyshev(solution.array.tolist(), *z_range)
+    return is_monotonic(series, 10 ** z_range[0], 10 ** z_range[1])
+
+
+def prediction_error(solution: Solution, reading: Array) -> float:
+    """The mean square of each residual from the fit made without it: leave-one-out validation.
+
+    The two end points do not count. To predict them is to extrapolate, which a calibration never
+    does, and they would outweigh all the rest.
+    """
+    left_out = solution.residuals / np.maximum(1 - solution.leverage, 1e-9)
+    return float(np.mean(left_out[np.argsort(reading, kind="stable")[1:-1]] ** 2))
+
+
+def _cross_validate(
+    points: _Points, z_range: tuple[float, float]
+) -> tuple[Solution, list[dict[str, float]]]:
+    """The fit of the lowest order that predicts as well as any, and the scores of those tried."""
+    highest = max(1, min(HIGHEST_ORDER, len(np.unique(points.reading)) - 3))
+    fits = [_fit_series(points, 1, z_range)]
+    scores = [prediction_error(fits[0], points.reading)]
+    for order in range(2, highest + 1):
+        if order - 2 - np.argmin(scores) >= PATIENCE:
+            break
+        try:
+            fits.append(_fit_series(points, order, z_range))
+        except FitError:
+            break  # The readings do not determine so many coefficients, nor any more.
+        scores.append(prediction_error(fits[-1], points.reading))
+    usable = np.where([_is_monotonic(fit, z_range) for fit in fits], scores, np.inf)
+    good = usable <= usable.min() * (1 + AS_GOOD / len(points.reading))
+    tried = [
+        {"order": i + 1, "scatter": fit.scatter, "prediction": score**0.5}
+        for i, (fit, score) in enumerate(zip(fits, scores, strict=True))
+    ]
+    return fits[int(np.argmax(good))], tried
+
+
+def _resistor(points: _Points, settings: Settings) -> tuple[Solution, dict[str, Any]]:
+    if previous := settings.previous:
+        model = previous.model
+        z_range = (model["z_lower"], model["z_upper"])
+        kept = {key: model[key] for key in ("form", "order", "z_lower", "z_upper", "tried")}
+        return _fit_series(points, model["order"], z_range), kept
+    z_range = (float(np.log10(points.reading.min())), float(np.log10(points.reading.max())))
+    if settings["order"] == "auto":
+        solution, tried = _cross_validate(points, z_range)
+    else:
+        solution, tried = _fit_series(points, settings["order"], z_range), []
+    order = len(solution.parameters) - 1
+    if not _is_monotonic(solution, z_range):
+        raise FitError(
+            f"The series of order {order} turns back inside the calibrated range, so two "
+            "resistances would share one temperature. Set another order, or add points."
+        )
+    if tried:
+        settings.note(f"Cross-validation chose a series of order {order}.")
+        if order == len(tried):
+            settings.warn(
+                f"Order {order} is the highest that these points can test, and a higher one might "
+                "fit better. The uncertainty omits what the series misses: add points, or "
+                "calibrate a narrower range."
+            )
+    model = {"form": "chebyshev", "order": order, "z_lower": z_range[0], "z_upper": z_range[1]}
+    return solution, {**model, "tried": tried}
+
+
+def _salt(points: _Points, settings: Settings) -> tuple[Solution, dict[str, Any]]:
+    """The Curie–Weiss law, started from the straight line of χ against 1/T."""
+    theta = settings["theta"]
+    if theta is not None and theta >= points.temperature.min():
+        raise FitError(
+            f"theta = {theta:g} K is not below the lowest temperature, "
+            f"{points.temperature.min():.5g} K. Give a lower theta, or leave it free."
+        )
+    constant, chi0 = np.polyfit(1 / (points.temperature - (theta or 0.0)), points.reading, 1)
+    parameters = [Parameter("chi0", chi0, symbol="χ_0"), Parameter("C", constant, "K")]
+    if theta is None:
+        parameters.append(Parameter("theta", 0.0, "K", symbol="θ"))
+
+    def law(values: Array) -> CurieWeiss:
+        return CurieWeiss(values[0], values[1], values[2] if theta is None else theta)
+
+    def gradient(chi: Array, values: Array) -> Array:
+        inverse = 1 / (chi - values[0])
+        return np.array([values[1] * inverse**2, inverse, np.ones_like(chi)])[: len(values)]
+
+    solution = fit_curve(
+        lambda chi, values: law(values).temperature(chi),
+        points.reading,
+        points.temperature,
+        points.sigma_reading,
+        points.sigma_temperature,
+        parameters,
+        slope=lambda chi, values: law(values).slope(chi),
+        gradient=gradient,
+        weighted=points.weighted,
+    )
+    covariance = solution.covariance_for(solution.inflation).tolist()
+    return solution, {"form": "curie-weiss", "covariance": covariance}
+
+
+def _scale(vapour: Mask, settings: Settings) -> str | None:
+    """The scale of the result, with a word on what it means for reference temperatures."""
+    if vapour.all():
+        settings.note(f"Temperatures are on {SCALES[settings['scale']].title}.")
+        return settings["scale"]
+    stated = settings["reference_scale"]
+    if not (vapour.any() or stated or settings.given("scale")):
+        settings.note("The reference temperatures name no scale, and are used as given.")
+        return None
+    name = settings["scale"]
+    title = SCALES[name].title if vapour.any() or family(name) != "its90" else "the ITS-90"
+    if stated:
+        converted = f", to which the reference temperatures were converted from {stated}"
+        settings.note(f"Temperatures are on {title}{converted * (family(stated) != family(name))}.")
+    elif vapour.any() and family(name) != "its90":
+        settings.warn(
+            f"The scale {name} acts on the vapour pressures alone, and the reference temperatures "
+            "are used as given. If they are on the ITS-90, the fit joins two scales that differ "
+            "by 3 to 7 mK, and its curve follows neither near the join. State reference_scale."
+        )
+    else:
+        settings.note(
+            f"Temperatures are taken to be on {title}. The reference temperatures are used as "
+            "given: a change of scale moves them only if reference_scale is stated."
+        )
+    return name
+
+
+def _check_misfit(misfit: Array, solution: Solution, best_order: bool, settings: Settings) -> None:
+    """Warn of a curve that lies far from its points, in ΔT/T. Refuse it if no order does better."""
+    if solution.weighted and solution.scatter < 2:
+        return
+    typical, rms = float(np.median(np.abs(misfit))), float(np.sqrt(np.mean(misfit**2)))
+    remedy = (
+        "Look for a mistyped row. If the range is too wide for one curve, fit the part that you "
+        "need, with the settings calibrate_from and calibrate_to."
+    )
+    if typical > USELESS and best_order:
+        raise FitError(f"The curve misses half of its points by over {typical:.0%} in T. {remedy}")
+    if rms > POOR:
+        settings.warn(f"The curve misses its points by {rms:.1%} in T (rms). {remedy}")
+
+
+def _unused_rows(temperature: Array, settings: Settings) -> list[int]:
+    """The rows outside the range that is to be calibrated."""
+    if settings.previous:
+        return settings.previous.model["unused"]
+    low, high = settings["calibrate_from"] or 0.0, settings["calibrate_to"] or np.inf
+    unused = np.flatnonzero(outside(temperature, low, high)).tolist()
+    if len(unused) == len(temperature):
+        raise FitError(
+            f"No point lies from calibrate_from to calibrate_to, {low:g} to {high:g} K. The record "
+            f"runs from {temperature.min():.5g} to {temperature.max():.5g} K."
+        )
+    if unused:
+        settings.note(
+            f"{len(unused)} of the {len(temperature)} points lie outside calibrate_from and "
+            "calibrate_to, and are not used."
+        )
+    return unused
+
+
+def fit(columns: Columns, settings: Settings) -> Outcome:
+    count, unused = len(columns["temperature"]), _unused_rows(columns["temperature"], settings)
+    rows = np.delete(np.arange(count), unused)
+    outcome = _calibrate({name: values[rows] for name, values in columns.items()}, settings)
+    noise = {name: np.zeros(count) for name in outcome.noise}
+    for name, sigma in outcome.noise.items():
+        noise[name][rows] = sigma
+    return replace(outcome, noise=noise, rows=rows, model={**outcome.model, "unused": unused})
+
+
+def _calibrate(columns: Columns, settings: Settings) -> Outcome:
+    name = _reading_name(columns)
+    reading, temperature = columns[name], columns["temperature"]
+    if np.ptp(reading) == 0 or np.ptp(temperature) == 0:
+        raise FitError("The points share one reading or one temperature. Calibrate over a range.")
+    stated = stated_sigmas(columns, ("temperature", name), settings)
+    noise = stated or {"temperature": temperature, name: np.zeros_like(reading)}
+    points = _Points(reading, temperature, noise[name], noise["temperature"], bool(stated))
+    solution, model = (_resistor if name == "resistance" else _salt)(points, settings)
+
+    vapour = from_vapour(columns)
+    span: Mapping[str, Any] = {"lowest": float(reading.min()), "highest": float(reading.max())}
+    span = settings.previous.model if settings.previous else span
+    model |= {
+        "lowest": span["lowest"],
+        "highest": span["highest"],
+        "scale": _scale(vapour, settings),
+    }
+    tied = {}
+    if name == "susceptibility" and "theta" not in solution.values:
+        tied["theta"] = Value(settings["theta"], "K", "θ")
+    values = {**solution.values, **{key: value.value for key, value in tied.items()}}
+    misfit = temperature - curve_of(Fitted("thermometer", values, model)).temperature(reading)
+    if not settings.previous:
+        _check_misfit(misfit / temperature, solution, bool(model.get("tried")), settings)
+    mixed = vapour.any() and not vapour.all()
+    return Outcome(
+        solution,
+        noise,
+        Axis("T", "K"),
+        temperature,
+        groups=(~vapour).astype(int) if mixed else None,
+        group_names=SOURCES if mixed else (),
+        relative=True,
+        tied=tied,
+        by_products={
+            "rms_deviation": Value(
+                1e3 * float(np.sqrt(np.mean(misfit**2))),
+                "mK",
+                "ΔT_rms",
+                "the root-mean-square distance of the points from the curve",
+            )
+        },
+        model=model,
+    )

@@ -1,0 +1,99 @@
+"""Calibration records of a sensor whose true curve is known."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..analysis import Simulation
+from ..arrays import Array
+from ..errors import SettingError
+from ..settings import Relative, Setting, Settings
+from ..views import Table
+from .bath import bath_density, surface_pressure
+from .curves import CurieWeiss
+from .readings import simulated_resistance
+from .scales import SCALES, pressure_from_temperature
+
+SIMULATED_SALT = CurieWeiss(chi0=0.1, C=0.5, theta=0.002)
+NOISE: dict[str, Relative | float] = {
+    "pressure": Relative(3e-4),
+    "temperature": 3e-4,
+    "resistance": Relative(5e-5),
+    "susceptibility": 1e-5,
+}
+UNITS = {"pressure": "Pa", "temperature": "K", "resistance": "ohm", "susceptibility": ""}
+
+
+def noisy_columns(
+    truth: Mapping[str, Array],
+    noise: Mapping[str, Relative | float],
+    settings: Settings,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    """Each column with its noise, and its `sigma_` column: the setting, else `noise`."""
+    columns: dict[str, Array] = {}
+    for name, values in truth.items():
+        sigma = settings.sigma(truth, name)
+        if sigma is None:
+            sigma = settings.changed(**{f"sigma_{name}": noise[name]}).sigma(truth, name)
+        assert sigma is not None
+        columns[name] = rng.normal(values, sigma)
+        columns[f"sigma_{name}"] = sigma
+    return columns
+
+
+def with_sigmas(units: Mapping[str, str]) -> dict[str, str]:
+    """The units of columns and of their `sigma_` columns."""
+    return {prefix + name: unit for name, unit in units.items() for prefix in ("", "sigma_")}
+
+
+def _span(settings: Settings) -> tuple[float, float]:
+    usual = (4.0, 7.3)
+    if settings["standard"] == "pressure":
+        usual = (1.45, 4.6) if SCALES[settings["scale"]].isotope == "he4" else (1.25, 3.1)
+    low, high = settings.get("lowest", usual[0]), settings.get("highest", usual[1])
+    if low >= high:
+        raise SettingError(f"lowest, {low:g} K, must lie below highest, {high:g} K.")
+    return low, high
+
+
+def make(settings: Settings, rng: np.random.Generator) -> Table:
+    temperature = np.geomspace(*_span(settings), settings["points"])
+    if settings["standard"] == "pressure":
+        scale, depth = settings["scale"], settings["depth"]
+        deep = pressure_from_temperature(temperature, scale)
+        surface = surface_pressure(deep, depth, scale, bath_density(depth, settings))
+        truth = {"pressure": (surface - settings["gauge_offset"]) / settings["gauge_factor"]}
+        standard = f"vapour pressures on {SCALES[scale].title}"
+    else:
+        truth = {"temperature": temperature - settings["reference_offset"]}
+        standard = "reference temperatures"
+    if settings["reading"] == "susceptibility":
+        truth["susceptibility"] = SIMULATED_SALT.reading(temperature)
+        salt = SIMULATED_SALT
+        sensor = f"A salt with chi0 = {salt.chi0}, C = {salt.C} K and theta = {salt.theta} K"
+    else:
+        truth["resistance"] = simulated_resistance(temperature)
+        sensor = "An invented germanium resistor"
+    columns = noisy_columns(truth, NOISE, settings, rng)
+    units = with_sigmas({name: UNITS[name] for name in truth})
+    return Table("A thermometer's calibration", columns, units, f"{sensor}, against {standard}.")
+
+
+SIMULATION = Simulation(
+    (
+        Setting(
+            "standard",
+            "What gives the temperatures: a vapour pressure, or a reference thermometer.",
+            default="pressure",
+            type="choice",
+            choices=("pressure", "temperature"),
+        ),
+        Setting("lowest", "The lowest temperature. Its default suits the standard.", "K", above=0),
+        Setting(
+            "highest", "The highest temperature. Its default suits the standard.", "K", above=0
+        ),
+        Setting("points", "The number of rows.", default="40", type="integer", at_least=2),
+    ),
+    make,
+)

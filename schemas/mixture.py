@@ -1,0 +1,30 @@
+"""A record of the vapour pressure of ³He–⁴He solutions."""
+
+from typing import Any
+
+from .base import Schema, column
+from .thermometer import PRESSURE_SPELLINGS, ZERO, resistance_column, temperature_column
+
+BY_THERMOMETER = "Reading of the setting thermometer, in place of the temperature."
+
+
+def x3_column() -> Any:
+    return column(
+        "",
+        "Mole fraction of ³He in the liquid.",
+        spellings=("x", "x_he3", "he3_fraction", "mole_fraction", "concentration"),
+        at_least=(0, "that of pure ⁴He"),
+        at_most=(1, "that of pure ³He; for per cent, head the column x3 [%]"),
+    )
+
+
+class Mixture(Schema):
+    temperature: float = temperature_column("Temperature of the liquid.", "temperature")
+    resistance: float = resistance_column(BY_THERMOMETER, "temperature")
+    x3: float = x3_column()
+    pressure: float = column(
+        "Pa",
+        "Total pressure of the vapour.",
+        spellings=(*PRESSURE_SPELLINGS, "total_pressure"),
+        above=ZERO,
+    )
