@@ -1,0 +1,235 @@
+"""Plots, the budget's bar chart and the correlations, as SVG, PDF or PNG."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from hefit.fits.arrays import Array
+
+from ..results import Plot, Quantity, Result, Trace
+from . import sheets, ticks
+from .canvas import CHARACTER, COLOURS, LINE, WIDTH, Canvas, styled
+from .labels import counted, width
+from .numbers import equation, finite, uncertainty
+
+# Eight markers with seven colours, so that a pair comes again only after 56 series.
+MARKERS = "os^Dv<>p"
+DASHES: dict[str, Any] = {"line": "-", "dashed": "--", "dotted": ":"}
+DENSE = 600  # more points than this are a picture within an SVG, which keeps a page small
+LEGEND_ENTRIES = 24
+LONGEST_LABEL = 64
+BUDGET_BARS = 8
+
+
+@dataclass(frozen=True)
+class _Series:
+    x: Array
+    y: Array
+    sigma: Array | None
+    trace: Trace
+    colour: str
+    marker: str
+
+    @property
+    def is_points(self) -> bool:
+        return self.trace["style"] == "points"
+
+    def reach(self, log: bool) -> Array:
+        """The heights that the axis must hold. A bar that dives towards zero would take a log's."""
+        if self.sigma is None or log:
+            return self.y
+        return np.concatenate([self.y, self.y - self.sigma, self.y + self.sigma])
+
+
+def _series(plot: Plot) -> list[_Series]:
+    """A curve with no group is grey, once for each dash. Others take a colour that no group has."""
+    spare = max((t["group"] for t in plot["series"] if t["group"] is not None), default=-1) + 1
+    unused_dashes = set(DASHES)
+    found = []
+    for trace in plot["series"]:
+        index = trace["group"]
+        if index is not None:
+            colour = COLOURS[index % len(COLOURS)]
+        elif trace["style"] in unused_dashes:
+            unused_dashes.remove(trace["style"])
+            index, colour = 0, "#444444"
+        else:
+            index, colour, spare = spare, COLOURS[spare % len(COLOURS)], spare + 1
+        x, y = np.array(trace["x"], float), np.array(trace["y"], float)
+        sigma = None if trace["sigma"] is None else np.array(trace["sigma"], float)
+        found.append(_Series(x, y, sigma, trace, colour, MARKERS[index % len(MARKERS)]))
+    return found
+
+
+def _shortened(label: str, most: int = LONGEST_LABEL) -> str:
+    return label if len(label) <= most else f"{label[: most // 3]}…{label[-most * 2 // 3 + 1 :]}"
+
+
+def _draw_series(canvas: Canvas, series: _Series, points: int, floor: float) -> Line2D:
+    axes, x, y = canvas.axes, series.x, series.y
+    look: dict[str, Any] = {"color": series.colour}
+    if not series.is_points:
+        if series.sigma is not None:
+            low = np.maximum(y - series.sigma, floor)
+            axes.fill_between(x, low, y + series.sigma, alpha=0.2, linewidth=0, **look)
+        dashes = DASHES[series.trace["style"]]
+        return axes.add_line(Line2D(x, y, linestyle=dashes, linewidth=1.2, zorder=3, **look))
+    look["rasterized"] = points > DENSE and canvas.format == "svg"
+    if series.sigma is not None:
+        # One broken line for all the bars is many times quicker than `errorbar`.
+        ends = [np.maximum(y - series.sigma, floor), y + series.sigma, np.full_like(y, np.nan)]
+        bars = np.repeat(x, 3), np.column_stack(ends).ravel()
+        axes.add_line(Line2D(*bars, linewidth=0.7, alpha=0.6 if points < DENSE else 0.2, **look))
+    size = 4.5 if points < 150 else 3.2 if points < DENSE else 2.2
+    look |= {"marker": series.marker, "markersize": size, "markeredgewidth": 0}
+    return axes.add_line(Line2D(x, y, linestyle="", **look))
+
+
+def _set_axes(canvas: Canvas, across: ticks.Scale, upright: ticks.Scale) -> None:
+    axes = canvas.axes
+    for name, axis, scale in (("x", axes.xaxis, across), ("y", axes.yaxis, upright)):
+        if scale.log:
+            axes.set(**{f"{name}scale": "log"})
+            axis.set_ticks([], minor=True)
+        axis.set_ticks(scale.ticks, [canvas.label(label) for label in scale.labels])
+        axes.set(**{f"{name}lim": scale.limits})
+    # Matplotlib's own minor ticks are five artists each.
+    small: dict[str, Any] = {"linestyle": "", "color": "#444444", "markersize": 2, "clip_on": False}
+    if across.minor:
+        place, where = (across.minor, np.zeros(len(across.minor))), axes.get_xaxis_transform()
+        axes.add_line(Line2D(*place, marker=3, markeredgewidth=0.6, transform=where, **small))
+    if upright.minor:
+        side, where = (np.zeros(len(upright.minor)), upright.minor), axes.get_yaxis_transform()
+        axes.add_line(Line2D(*side, marker=0, markeredgewidth=0.6, transform=where, **small))
+    frame = axes.get_position()
+    middle = (frame.x0 + frame.x1) / 2 * WIDTH, (frame.y0 + frame.y1) / 2 * canvas.height
+    canvas.write(middle[0], frame.y0 * canvas.height - 0.42, across.title, ha="center", size=10)
+    canvas.write(0.08, middle[1], upright.title, va="center", rotation=90, size=10)
+
+
+def _omissions(series: Sequence[_Series], across: ticks.Scale, upright: ticks.Scale) -> str:
+    """No point goes missing in silence."""
+    points = [s for s in series if s.is_points]
+    kept, count = sum(s.x.size for s in points), sum(s.trace["count"] for s in points)
+    lost = sum(int(((s.x <= 0) & across.log | (s.y <= 0) & upright.log).sum()) for s in points)
+    parts = [f"{kept} of {count} points drawn"] if kept < count else []
+    return "; ".join(parts + ([f"{counted(lost, 'point')} ≤ 0 off the log axis"] if lost else []))
+
+
+def draw(plot: Plot, natures: Sequence[str], format: str, words: Sequence[str] = ()) -> bytes:
+    """One plot. With `words`, its x values are 0, 1, 2, … and stand for them."""
+    series, none = _series(plot), [np.empty(0)]
+    log = plot["y"]["scale"] == "log"
+    heights = np.concatenate([s.reach(log) for s in series] or none)
+    upright = ticks.scale(plot["y"], heights, upright=True)
+    across = ticks.scale(plot["x"], np.concatenate([s.x for s in series] or none), upright=False)
+    if words:
+        across = ticks.categories(plot["x"], [_shortened(w, 64 // len(words) + 2) for w in words])
+
+    named = {s.trace["label"]: i for i, s in reversed(list(enumerate(series))) if s.trace["label"]}
+    entries = sorted(named.values())[:LEGEND_ENTRIES]
+    labels = [_shortened(series[i].trace["label"]) for i in entries]
+    if len(named) > len(entries):
+        labels[-1] += f" (and {len(named) - len(entries)} more)"
+    room = max(map(width, labels), default=0) * CHARACTER * 0.9 + 0.55
+    columns = max(1, min(len(labels), int((WIDTH - 0.2) / room)))
+    bottom = 0.55 + (LINE * 0.9 * math.ceil(len(labels) / columns) + 0.08 if labels else 0)
+    left = max(0.75, 0.45 + CHARACTER * max(map(width, upright.labels), default=0))
+
+    with styled():
+        canvas = Canvas(format, 3.0, left, 0.25, bottom)
+        _set_axes(canvas, across, upright)
+        if not upright.log and upright.limits[0] < 0 < upright.limits[1]:
+            canvas.axes.add_line(Line2D(across.limits, [0, 0], color="#BBBBBB", lw=0.6, zorder=1))
+        points = sum(s.x.size for s in series if s.is_points)
+        lines = [_draw_series(canvas, s, points, upright.limits[0]) for s in series]
+        if labels:
+            canvas.figure.legend(
+                [lines[i] for i in entries],
+                # Before version 3.10, a legend drops a label that begins with an underscore.
+                [canvas.label(" " * label.startswith("_") + label) for label in labels],
+                loc="lower center",
+                ncols=columns,
+                frameon=False,
+                fontsize=8.5,
+                markerscale=1 if points < 150 else 1.8,
+                columnspacing=1.2,
+                handlelength=1.8,
+                handletextpad=0.5,
+                borderaxespad=0.1,
+            )
+        if omitted := _omissions(series, across, upright):
+            canvas.write(left, canvas.height - 0.19, omitted, size=7.5, color="#555555")
+        canvas.stamp(natures)
+        return canvas.saved()
+
+
+def _bars(quantity: Quantity) -> list[tuple[str, float | None]]:
+    """The sources that matter, largest first, and the rest as one."""
+    unknown = [(source, None) for source, part in quantity["budget"].items() if part is None]
+    known = [(source, part) for source, part in quantity["budget"].items() if part]
+    known.sort(key=lambda pair: -pair[1])
+    if len(rest := known[BUDGET_BARS - 1 :]) > 1:
+        known[BUDGET_BARS - 1 :] = [(f"{len(rest)} others", math.hypot(*(u for _, u in rest)))]
+    return [*known, *unknown]
+
+
+def budget_chart(result: Result, format: str) -> bytes | None:
+    """Each source's part in the headline quantities; None if they have no budget."""
+    groups = [
+        (f"{q['symbol'] or name} {equation(q)}", q["total"], _bars(q))
+        for name, q in sheets.headline(result).items()
+        if finite(q["value"]) and q["total"]
+    ]
+    if not groups:
+        return None
+    longest = max(width(_shortened(source, 32)) for *_, bars in groups for source, _ in bars)
+    rows = sum(len(bars) + 1.3 for *_, bars in groups) + 0.2
+    with styled():
+        canvas = Canvas(format, rows * LINE, 0.3 + CHARACTER * longest, 0.25, 0.55)
+        axes, row = canvas.axes, 0.0
+        across = ticks.Scale(
+            "Standard uncertainty, as a part of the total",
+            (0, 1.2),
+            [0, 0.25, 0.5, 0.75, 1],
+            ["0", "25 %", "50 %", "75 %", "100 %"],
+        )
+        _set_axes(canvas, across, ticks.Scale("", (rows, 0), [], []))
+        for title, total, bars in groups:
+            row += 0.8
+            axes.text(0.01, row, canvas.label(title), va="center", weight="bold")
+            for source, part in bars:
+                row += 1
+                share = (part or 0) / total
+                colour = COLOURS[source != "statistical"]
+                axes.add_line(Line2D([0, share], [row, row], lw=9, c=colour, solid_capstyle="butt"))
+                name = _shortened(source, 32).replace("$", r"\$")
+                axes.text(-0.01, row, name, ha="right", va="center")
+                axes.text(share + 0.01, row, uncertainty(part), va="center")
+            row += 0.5
+        canvas.stamp(result["natures"])
+        return canvas.saved()
+
+
+def correlation_chart(result: Result, format: str) -> bytes | None:
+    """The free parameters' correlations; None if there is only one."""
+    names = [result["parameters"][n]["symbol"] or n for n in result["covariance"]["names"]]
+    if len(names) < 2:
+        return None
+    matrix, size = sheets.correlations(result), len(names)
+    with styled():
+        canvas = Canvas(format, min(5.0, 0.8 + 0.4 * size), 0.9, 0.25, 0.55)
+        edges = np.arange(size + 1) - 0.5
+        canvas.axes.pcolormesh(edges, edges, np.array(matrix, float), cmap="PuOr", vmin=-2, vmax=2)
+        title = "Correlations: statistical below the diagonal, total above it"
+        across = ticks.Scale(title, (-0.5, size - 0.5), range(size), names)
+        _set_axes(canvas, across, ticks.Scale("", (size - 0.5, -0.5), range(size), names))
+        for i, j in np.ndindex(size, size):
+            text = sheets.correlation_text(matrix[i][j]).replace("-", "−")
+            canvas.axes.text(j, i, text, ha="center", va="center", size=min(9, 85 / size))
+        canvas.stamp(result["natures"])
+        return canvas.saved()

@@ -1,0 +1,167 @@
+"""Numbers rounded to their uncertainty, as 10970(22), and units with their real symbols."""
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import TypeGuard
+
+from ..results import Quantity
+
+MISSING = "—"
+RAISED = str.maketrans("0123456789-+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺")
+POSITIONAL = range(-3, 6)  # the decades that are written with no power of ten
+RESOLUTION = 1e-14  # a smaller relative uncertainty is the arithmetic's own
+
+_ARITHMETIC = Context(prec=40, rounding=ROUND_HALF_EVEN)
+_UNIT_WORDS = {
+    "ohm": "Ω",
+    "kohm": "kΩ",
+    "mohm": "mΩ",
+    "Mohm": "MΩ",
+    "angstrom": "Å",
+    "degC": "°C",
+    "percent": "%",
+    "dimensionless": "",
+    "micron": "µm",
+} | {f"u{unit}": f"µ{unit}" for unit in ("P", "Pa", "s", "m", "V", "A", "K", "W", "J", "bar")}
+
+
+def finite(value: object) -> TypeGuard[float]:
+    """Whether there is a number to show."""
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(RAISED)
+
+
+def _decimal(value: float) -> Decimal:
+    return Decimal(repr(float(value)))
+
+
+def _round(value: float, place: int, rounding: str = ROUND_HALF_EVEN) -> Decimal:
+    """To a multiple of 10**place, and never a negative zero."""
+    rounded = _decimal(value).quantize(Decimal(1).scaleb(place), rounding, _ARITHMETIC)
+    return rounded if rounded else rounded.copy_abs()
+
+
+def _significant(value: float, digits: int) -> Decimal:
+    return Decimal(f"{value:.{digits - 1}e}")
+
+
+def _written(number: Decimal, sigma: Decimal | None = None) -> str:
+    decade = max(abs(number), sigma or Decimal(0)).adjusted()
+    exponent = 0 if decade in POSITIONAL else decade
+    text = f"{number.scaleb(-exponent):f}"
+    if sigma is not None:
+        text += "(" + f"{sigma.scaleb(-exponent):f}".replace(".", "").lstrip("0") + ")"
+    return text + (f"×{power_of_ten(exponent)}" if exponent else "")
+
+
+def _resolved(value: float, sigma: float | None) -> Decimal | None:
+    """The two digits of an uncertainty, if there is one to round to."""
+    if finite(sigma) and sigma > RESOLUTION * abs(value):
+        return _significant(sigma, 2)
+    return None
+
+
+def plain(value: float | None, digits: int = 7) -> str:
+    """A number with no uncertainty, less its trailing zeros."""
+    if not finite(value):
+        return MISSING
+    return _written(_significant(value, digits).normalize()) if value else "0"
+
+
+def concise(value: float | None, sigma: float | None) -> str:
+    """A value with two digits of its uncertainty in units of its last digit (GUM 7.2.2)."""
+    if not finite(value):
+        return MISSING
+    digits = _resolved(value, sigma)
+    if digits is None:
+        return plain(value)
+    return _written(_round(value, digits.adjusted() - 1), digits)
+
+
+def rounded(value: float | None, sigma: float | None) -> str:
+    """The digits that `concise` gives, without the uncertainty."""
+    if not finite(value) or (digits := _resolved(value, sigma)) is None:
+        return plain(value)
+    number = _round(value, digits.adjusted() - 1)
+    return _written(number) if number else "0"
+
+
+def uncertainty(sigma: float | None) -> str:
+    """An uncertainty by itself, to two digits."""
+    if not finite(sigma):
+        return "unknown"
+    return _written(_significant(sigma, 2)) if sigma else "0"
+
+
+def unrounded(value: float | None, sigma: float | None) -> str:
+    """For copying into a program: seven digits or more, and one more than `concise` has."""
+    if not finite(value):
+        return MISSING
+    digits = _resolved(value, sigma)
+    count = _decimal(value).adjusted() - digits.adjusted() + 3 if digits else 0
+    return f"{value:#.{max(7, count)}g}".rstrip(".")
+
+
+def at_least(limit: float) -> str:
+    """A lower limit, rounded down so that it never claims more than the data do."""
+    return "> " + _written(_round(limit, _decimal(limit).adjusted() - 2, ROUND_FLOOR))
+
+
+def estimate(value: float | None, total: float | None, limit: float | None = None) -> str:
+    """A result. One whose uncertainty is unknown says so, lest it pass for exact."""
+    if not finite(value):
+        return f"{at_least(limit)} (95 %)" if finite(limit) else MISSING
+    return concise(value, total) if finite(total) else f"{plain(value, 4)}(?)"
+
+
+def quantity_text(quantity: Quantity) -> str:
+    """A quantity's value with its total uncertainty, or its lower limit."""
+    return estimate(quantity["value"], quantity["total"], quantity.get("lower_limit"))
+
+
+def equation(quantity: Quantity) -> str:
+    """What follows a quantity's name: "= 10970(22) atm cm⁶/g²" or "> 2.98×10⁶ cm⁻¹ (95 %)"."""
+    unit, limit = unit_text(quantity["unit"]), quantity.get("lower_limit")
+    if finite(quantity["value"]):
+        return f"= {quantity_text(quantity)} {unit}".rstrip()
+    if finite(limit):
+        return f"{at_least(limit)} {unit}".rstrip() + " (95 %)"
+    return "is not determined"
+
+
+def shift_text(shift: float | None) -> str:
+    """A shift in standard uncertainties."""
+    if not finite(shift):
+        return MISSING
+    if abs(shift) < 0.005:
+        return "0.00 σ"
+    return f"{shift:+.{2 if abs(shift) < 10 else 0}f} σ"
+
+
+def digits_needed(values: Sequence[float]) -> int:
+    """Seven, or as many more as tell a column's values apart, like temperatures near T_c."""
+
+    def distinct(digits: int) -> int:
+        return len({f"{value:.{digits}g}" for value in values})
+
+    most = distinct(12)
+    return next(digits for digits in range(7, 13) if distinct(digits) >= most)
+
+
+def unit_text(unit: str) -> str:
+    """ "atm cm^6/g^2" as "atm cm⁶/g²", "uP" as "µP", "1/angstrom" as "Å⁻¹"."""
+    unit = re.sub(r"\s*(?:\^|\*\*)\s*", "^", unit)
+    unit = re.sub(r"[A-Za-z]+", lambda word: _UNIT_WORDS.get(word[0], word[0]), unit)
+    unit = re.sub(r"\s*\*\s*", " ", re.sub(r"\s*/\s*", "/", unit))
+    if inverse := re.fullmatch(r"1/([^\W\d]+)(?:\^(\d+))?", unit):
+        unit = f"{inverse[1]}^-{inverse[2] or 1}"
+    unit = re.sub(r"\^(-?\d+)(?![.\d])", lambda power: power[1].translate(RAISED), unit)
+    above, *below = unit.split("/")
+    if len(below) > 1 and not re.search(r"[ (]", "".join(below)):
+        return f"{above}/({' '.join(below)})"
+    return unit

@@ -1,0 +1,246 @@
+"""A result's tables with their numbers rounded, for the terminal, the pages and LaTeX alike."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from ..results import Heading, Quantity, Result, Row
+from . import numbers
+from .labels import Label, counted, statistical_text
+from .numbers import MISSING, finite, uncertainty, unit_text
+
+Cell: TypeAlias = str | Label
+
+_WHOLE_PART = re.compile(r"[-+]?\d+(?=$|[.(×e]| σ| %)")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table of text."""
+
+    title: str
+    header: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+    caption: str = ""
+
+    def indents(self) -> list[list[int]]:
+        """The spaces before each cell that line up the decimal points of its column."""
+        found = [[_WHOLE_PART.match(str(cell)) for cell in row] for row in self.rows]
+        lengths = [[match.end() if match else 0 for match in row] for row in found]
+        longest = [max(column) for column in zip(*lengths, strict=True)]
+        return [[n and most - n for n, most in zip(row, longest, strict=True)] for row in lengths]
+
+
+def compact(title: str, header: list[Cell], rows: list[list[Cell]], caption: str = "") -> Sheet:
+    """A sheet without its empty columns."""
+    kept = [i for i in range(len(header)) if any(row[i] for row in rows)]
+    return Sheet(title, [header[i] for i in kept], [[r[i] for i in kept] for r in rows], caption)
+
+
+def quantities(result: Result) -> dict[str, Quantity]:
+    return result["parameters"] | result["derived"]
+
+
+def headline(result: Result) -> dict[str, Quantity]:
+    """The quantities that stand for a fit: those its kind names, or its first parameters."""
+    known = quantities(result)
+    names = [name for name in result["headline"] if name in known]
+    return {name: known[name] for name in names or list(result["parameters"])[:3]}
+
+
+def _statistical(quantity: Quantity) -> float | None:
+    return quantity["budget"].get("statistical", 0.0)
+
+
+def _estimates(title: str, group: Mapping[str, Quantity], caption: str, digits: bool) -> Sheet:
+    rows: list[list[Cell]] = []
+    for name, q in group.items():
+        known = finite(q["value"])
+        rows.append(
+            [
+                Label(name, q["symbol"]),
+                numbers.quantity_text(q),
+                unit_text(q["unit"]),
+                uncertainty(_statistical(q)) if known and not q.get("tied") else MISSING,
+                uncertainty(q["total"]) if known else MISSING,
+                numbers.unrounded(q["value"], _statistical(q)) if digits else "",
+                q["about"] or ("fixed by a setting" if q.get("tied") else ""),
+            ]
+        )
+    header: list[Cell] = ["", "value", "unit", "statistical", "total", "unrounded", ""]
+    return compact(title, header, rows, caption)
+
+
+def parameters(result: Result) -> Sheet:
+    caption = "Brackets hold the total standard uncertainty of the last digits. "
+    return _estimates("Parameters", result["parameters"], caption + statistical_text(result), True)
+
+
+def derived(result: Result) -> Sheet:
+    return _estimates("Derived quantities", result["derived"], "", False)
+
+
+def _span(low: float | None, high: float | None, sigma: float | None) -> str:
+    if finite(low) and finite(high) and high > low:
+        # A linear uncertainty can be far wider than the interval, or than its lower end.
+        sigma = min(s for s in (sigma, (high - low) / 2, abs(low)) if s)
+    ends = [numbers.rounded(end, sigma and min(sigma, abs(end or 0))) for end in (low, high)]
+    return " to ".join("no limit" if end == MISSING else end for end in ends)
+
+
+def intervals(result: Result) -> Sheet:
+    rows: list[list[Cell]] = []
+    for name, q in result["parameters"].items():
+        if q.get("tied"):
+            continue
+        ends, limit = q.get("interval"), q.get("lower_limit")
+        rows.append(
+            [
+                Label(name, q["symbol"]),
+                uncertainty(q["stderr"]) if result["weighted"] else "",
+                uncertainty(q["stderr_scaled"]),
+                _span(ends[0], ends[1], _statistical(q)) if ends else "",
+                numbers.at_least(limit) if finite(limit) else "",
+                unit_text(q["unit"]),
+            ]
+        )
+    header: list[Cell] = ["", "stderr", "stderr_scaled", "Δχ² = 1 interval", "95 % limit", "unit"]
+    return compact("Statistical uncertainties and intervals", header, rows)
+
+
+def sources(result: Result) -> list[str]:
+    """Every source of uncertainty, the statistical one first."""
+    named = (source for q in quantities(result).values() for source in q["budget"])
+    return sorted(dict.fromkeys(named), key=lambda source: source != "statistical")
+
+
+def budget(result: Result) -> Sheet:
+    names = sources(result)
+    rows: list[list[Cell]] = [
+        [
+            Label(name, q["symbol"]),
+            *(uncertainty(q["budget"].get(source, 0.0)) for source in names),
+            uncertainty(q["total"]),
+            unit_text(q["unit"]),
+        ]
+        for name, q in quantities(result).items()
+        if finite(q["value"])
+    ]
+    caption = "The standard uncertainty from each source. They add in quadrature to the total."
+    return compact("Uncertainty budget", ["", *names, "total", "unit"], rows, caption)
+
+
+def monte_carlo(result: Result) -> Sheet:
+    run = result.get("monte_carlo")
+    rows: list[list[Cell]] = [
+        [
+            Label(name, q["symbol"]),
+            numbers.rounded(drawn["median"], _half_width(drawn["low"], drawn["high"])),
+            _span(drawn["low"], drawn["high"], drawn["std"]),
+            uncertainty(drawn["std"]),
+            numbers.quantity_text(q),
+            unit_text(q["unit"]),
+            "agrees" if drawn["agrees"] else "DISAGREES",
+        ]
+        for name, q in quantities(result).items()
+        if (drawn := q.get("monte_carlo"))
+    ]
+    caption = ""
+    if run:
+        caption = f"{counted(run['samples'], 'draw')} with seed {run['seed']}; "
+        caption += f"{run['failed']} failed."
+        caption += "".join(f"\n{count} × {why}" for why, count in run["failures"].items())
+    header: list[Cell] = ["", "median", "middle 68 %", "std", "linear budget", "unit", ""]
+    return compact("Monte Carlo", header, rows, caption)
+
+
+def _half_width(low: float | None, high: float | None) -> float | None:
+    return (high - low) / 2 if finite(low) and finite(high) else None
+
+
+def correlations(result: Result) -> list[list[float | None]]:
+    """Of the free parameters: statistical below the diagonal, and with every source above it."""
+    covariance = result["covariance"]
+
+    def coefficient(i: int, j: int) -> float | None:
+        matrix = covariance["total"] if j > i else covariance["scaled"]
+        both, first, second = matrix[i][j], matrix[i][i], matrix[j][j]
+        if both is None or not first or not second:
+            return None
+        return both / abs(first) ** 0.5 / abs(second) ** 0.5
+
+    size = range(len(covariance["names"]))
+    return [[1.0 if i == j else coefficient(i, j) for j in size] for i in size]
+
+
+def correlation_text(coefficient: float | None) -> str:
+    return MISSING if coefficient is None else f"{coefficient:z.3f}"
+
+
+def outliers(result: Result) -> Sheet:
+    rows: list[list[Cell]] = [
+        [str(row["file"]), str(row["line"]), numbers.shift_text(row["deviation"])]
+        for row in result["outliers"]
+    ]
+    caption = "Each row's distance from a fit made without it. They are still in the fit."
+    return Sheet("Outliers", ["file", "line", "deviation"], rows, caption)
+
+
+def left_out(result: Result) -> Sheet:
+    rows: list[list[Cell]] = []
+    for read in result["provenance"]["files"]:
+        rows += [[read["file"], str(row["line"]), str(row["why"])] for row in read["left_out"]]
+        if (rest := read["left_out_count"] - len(read["left_out"])) > 0:
+            rows.append([read["file"], "", f"and {counted(rest, 'more row')}"])
+    return Sheet("Rows left out", ["file", "line", "why"], rows)
+
+
+def settings(result: Result) -> Sheet:
+    rows: list[list[Cell]] = [
+        [name, used["text"], used["origin"]] for name, used in result["settings"].items()
+    ]
+    caption = ""
+    if result["defaults"]:
+        caption = f"Defaults relied on: {', '.join(result['defaults'])}. "
+        caption += "Check that they describe your apparatus."
+    return Sheet("Settings", ["setting", "value", "from"], [r for r in rows if r[1]], caption)
+
+
+def _cell(value: Any, sigma: Any, digits: int) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or isinstance(value, float) or (finite(value) and sigma):
+        return numbers.concise(value, sigma) if sigma else numbers.plain(value, digits)
+    return str(value)
+
+
+def column_names(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def table(rows: Sequence[Row], heading: Heading, most: int | None = None) -> Sheet:
+    """A kind's own table, each `sigma_<name>` shown with its value, in at most `most` rows."""
+    names, shown = column_names(rows), rows[:most]
+    names = [n for n in names if not (n.startswith("sigma_") and n[len("sigma_") :] in names)]
+    columns = []
+    for name in names:
+        values = [row.get(name) for row in shown]
+        digits = numbers.digits_needed([v for v in values if isinstance(v, float)])
+        columns.append([_cell(row.get(name), row.get(f"sigma_{name}"), digits) for row in shown])
+    header = [
+        Label(name, heading["symbols"].get(name, ""), unit_text(heading["units"].get(name, "")))
+        for name in names
+    ]
+    caption = f"{heading['caption']} {cut_short(len(shown), heading)}".strip()
+    return Sheet(heading["title"], header, list(zip(*columns, strict=True)), caption)
+
+
+def cut_short(shown: int, heading: Heading) -> str:
+    return f"Only {shown} of {heading['rows']} rows are here." if shown < heading["rows"] else ""
+
+
+def warnings(result: Result) -> list[str]:
+    """The fit's own, and those of its Monte Carlo run."""
+    drawn = result["monte_carlo"]["warnings"] if "monte_carlo" in result else []
+    return list(dict.fromkeys([*result["warnings"], *drawn]))

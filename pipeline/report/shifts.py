@@ -1,0 +1,146 @@
+"""Before and after, as tables: one change of a fit, and a sweep of a setting."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from ..results import Change, Quantity, Shift
+from . import numbers
+from .labels import Label
+from .numbers import MISSING, finite, shift_text, unit_text
+from .sheets import Cell, Sheet, compact
+
+# setting, unit, values, before (by fit and name), steps (changes, one for each value), headline
+Sweep: TypeAlias = Mapping[str, Any]
+
+SHIFT_CAPTION = "A shift is in standard uncertainties (σ) of the earlier result."
+
+
+def shifts(change: Change) -> dict[str, Shift]:
+    return change["parameters"] | change["derived"]
+
+
+def before(shift: Shift) -> str:
+    return numbers.estimate(shift["before"], shift["total_before"], shift.get("lower_limit_before"))
+
+
+def after(shift: Shift) -> str:
+    return numbers.estimate(shift["after"], shift["total_after"], shift.get("lower_limit_after"))
+
+
+def change_sheet(name: str, change: Change) -> Sheet:
+    rows: list[list[Cell]] = [
+        [
+            Label(quantity, shift["symbol"]),
+            before(shift),
+            after(shift),
+            unit_text(shift["unit"]),
+            shift_text(shift["shift"]),
+            shift_text(shift["shift_statistical"]),
+        ]
+        for quantity, shift in shifts(change).items()
+    ]
+    header: list[Cell] = ["", "before", "after", "unit", "shift/total", "shift/statistical"]
+    return compact(name, header, rows)
+
+
+def is_new(change: Change) -> bool:
+    """Whether the earlier run had no result to compare with."""
+    return all(before(shift) == MISSING for shift in shifts(change).values())
+
+
+def largest(change: Change) -> tuple[Label, str] | None:
+    """The quantity that moved most, and by how much; None if all read as they did."""
+    moved = {
+        name: shift
+        for name, shift in shifts(change).items()
+        if before(shift) != after(shift) or abs(shift["shift"] or 0) >= 0.005
+    }
+    if not moved:
+        return None
+    name = max(moved, key=lambda name: abs(moved[name]["shift"] or 0))
+    shift = moved[name]
+    if abs(shift["shift"] or 0) >= 0.005:
+        return Label(name, shift["symbol"]), shift_text(shift["shift"])
+    return Label(name, shift["symbol"]), f"{before(shift)} → {after(shift)}"
+
+
+def swept_values(sweep: Sweep) -> list[str]:
+    digits = numbers.digits_needed([value for value in sweep["values"] if finite(value)])
+    return [numbers.plain(v, digits) if finite(v) else str(v) for v in sweep["values"]]
+
+
+def swept_fits(sweep: Sweep) -> list[str]:
+    """The fits that some value of the setting reaches."""
+    return list(dict.fromkeys(fit for step in sweep["steps"] for fit in step))
+
+
+def swept_changes(sweep: Sweep, fit: str) -> list[Change]:
+    return [step[fit] for step in sweep["steps"] if fit in step]
+
+
+def swept_labels(sweep: Sweep, fit: str, *, every: bool = False) -> list[Label]:
+    """A fit's headline quantities, or all of them."""
+    known = {n: s for change in swept_changes(sweep, fit) for n, s in shifts(change).items()}
+    names = [name for name in sweep["headline"].get(fit, ()) if name in known]
+    return [
+        Label(name, known[name]["symbol"], unit_text(known[name]["unit"]))
+        for name in (known if every or not names else names)
+    ]
+
+
+def swept_shifts(sweep: Sweep, fit: str, name: str) -> list[Shift | None]:
+    """A quantity at each value. A step that leaves a fit out did not move it."""
+    earlier: Quantity | None = sweep["before"].get(fit, {}).get(name)
+    unmoved = None
+    if earlier:
+        unmoved = Shift(
+            before=earlier["value"],
+            after=earlier["value"],
+            total_before=earlier["total"],
+            total_after=earlier["total"],
+            lower_limit_after=earlier.get("lower_limit"),
+            shift=0.0,
+            shift_statistical=0.0,
+            unit=earlier["unit"],
+            symbol=earlier["symbol"],
+        )
+    return [
+        unmoved
+        if fit not in step
+        else None
+        if "error" in step[fit]
+        else shifts(step[fit]).get(name)
+        for step in sweep["steps"]
+    ]
+
+
+def sweep_sheet(sweep: Sweep, fit: str, labels: Sequence[Label]) -> Sheet:
+    header: list[Cell] = [Label(sweep["setting"], unit=unit_text(sweep["unit"]))]
+    columns: list[list[Cell]] = [["before", *swept_values(sweep)]]
+    for label in labels:
+        earlier = sweep["before"].get(fit, {}).get(label.name)
+        moves = swept_shifts(sweep, fit, label.name)
+        header += [label, "shift"]
+        columns.append([numbers.quantity_text(earlier) if earlier else MISSING])
+        columns[-1] += [after(move) if move else MISSING for move in moves]
+        columns.append(["", *(shift_text(move and move["shift"]) for move in moves)])
+    return Sheet(fit, header, list(zip(*columns, strict=True)))
+
+
+def sweep_remarks(sweep: Sweep, fit: str) -> list[str]:
+    """Each error and new warning once, with the values at which it came."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for value, step in zip(swept_values(sweep), sweep["steps"], strict=True):
+        change = step.get(fit, {})
+        for warning in change.get("warnings", ()):
+            places.setdefault(("Warning", warning), []).append(value)
+        if "error" in change:
+            places.setdefault(("Failed", change["error"]), []).append(value)
+    return [
+        f"{grade} at {sweep['setting']} = {', '.join(values)}: {text}"
+        for (grade, text), values in places.items()
+    ]
+
+
+def swept_nature(sweep: Sweep, fit: str) -> str:
+    return next((change["nature"] for change in swept_changes(sweep, fit) if change["nature"]), "")

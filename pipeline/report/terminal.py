@@ -1,0 +1,160 @@
+"""Results as plain text. Nothing is cut to fit the window, and nothing heavy is imported."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..results import Change, Heading, Result, Row
+from . import sheets, shifts
+from .labels import Label, counted, goodness, nature_text, one_line, printable, width
+from .numbers import equation
+from .sheets import Sheet
+
+BRIEF_ROWS = 30  # a longer table is only named, unless it is asked for
+WIDE = 100
+
+
+def _grid(rows: Sequence[Sequence[str]]) -> list[str]:
+    cells = [[one_line(cell) for cell in row] for row in rows]
+    sizes: dict[int, int] = {}
+    for row in cells:
+        for column, cell in enumerate(row):
+            sizes[column] = max(sizes.get(column, 0), width(cell))
+    return [
+        "  ".join(cell + " " * (sizes[i] - width(cell)) for i, cell in enumerate(row)).rstrip()
+        for row in cells
+    ]
+
+
+def _lines(sheet: Sheet) -> list[str]:
+    if not sheet.rows:
+        return []
+    names = [str(cell) for cell in sheet.header]
+    units = [f"[{c.unit}]" if isinstance(c, Label) and c.unit else "" for c in sheet.header]
+    body = [
+        [" " * indent + str(cell) for indent, cell in zip(indents, row, strict=True)]
+        for indents, row in zip(sheet.indents(), sheet.rows, strict=True)
+    ]
+    return _grid([names, *([units] if any(units) else []), *body])
+
+
+def _section(title: str, lines: Iterable[str]) -> str:
+    body = [f"  {part}".rstrip() for line in lines if line for part in line.split("\n")]
+    return "\n".join([title, *body]) if body else ""
+
+
+def _sheet(sheet: Sheet) -> str:
+    return _section(sheet.title, [*_lines(sheet), sheet.caption])
+
+
+def _bullets(texts: Iterable[str], mark: str) -> list[str]:
+    return [f"{mark} " + text.replace("\n", "\n  ") for text in texts]
+
+
+def _joined(blocks: Iterable[str]) -> str:
+    return printable("\n\n".join(block for block in blocks if block))
+
+
+def _titled(name: str, nature: str) -> str:
+    return f"{name} ({nature_text(nature)})" if nature else name
+
+
+def _provenance(result: Result) -> str:
+    provenance, lines = result["provenance"], []
+    for read in provenance["files"]:
+        lines.append(
+            f"{read['file']}: {counted(read['rows'], 'row')}, {nature_text(read['nature'])}"
+        )
+        lines += [
+            f"  {line}" for line in (f"sha256 {read['sha256']}", *read["source"].splitlines())
+        ]
+    for setting, upstream in provenance["upstream"].items():
+        lines.append(f"{setting}: {_titled(upstream['name'], ' and '.join(upstream['natures']))}")
+    lines.append(", ".join(f"{name} {number}" for name, number in provenance["versions"].items()))
+    return _section("Provenance", [*lines, f"Fitted {provenance['time']}"])
+
+
+def _tables(result: Result, whole: bool) -> Iterable[str]:
+    named = []
+    for name, rows in result["tables"].items():
+        heading = result["headings"][name]
+        if whole or (name != "points" and len(rows) <= BRIEF_ROWS):
+            yield _sheet(sheets.table(rows, heading))
+        else:
+            named.append(f"{name}: {heading['title']} ({counted(heading['rows'], 'row')})")
+    yield _section("More tables (hefit show FIT --tables)", named)
+
+
+def result_text(result: Result, *, tables: bool = False) -> str:
+    """All of a result. The points, and any long table, are only named unless `tables`."""
+    verdict = result["verdict"]
+    opening = [
+        f"{result['name']}: {_titled(result['title'], result['nature'])}",
+        f"Verdict: {verdict['grade']}. {verdict['text']}",
+        goodness(result),
+    ]
+    numerical = (sheets.parameters, sheets.intervals, sheets.derived, sheets.budget)
+    return _joined(
+        [
+            "\n".join(opening),
+            *(_sheet(sheet) for make in numerical if (sheet := make(result)).rows),
+            _sheet(sheets.monte_carlo(result)),
+            *_tables(result, tables),
+            _section("Warnings", _bullets(sheets.warnings(result), "!")),
+            _section("Notes", _bullets(result["notes"], "-")),
+            _sheet(sheets.outliers(result)) if result["outliers"] else "",
+            _sheet(sheets.left_out(result)),
+            _sheet(sheets.settings(result)),
+            _provenance(result),
+        ]
+    )
+
+
+def headline_text(result: Result) -> str:
+    """A fit's verdict, and its main quantities on a second line."""
+    summary = [result["verdict"]["grade"], counted(result["points"], "point")]
+    if count := len(sheets.warnings(result)):
+        summary.append(counted(count, "warning"))
+    values = ", ".join(f"{name} {equation(q)}" for name, q in sheets.headline(result).items())
+    first = f"{_titled(result['name'], result['nature'])}: {', '.join(summary)}"
+    return printable(_section(first, [values]) or first)
+
+
+def table_text(rows: Sequence[Row], heading: Heading) -> str:
+    """A table with its title. A single row too wide for the window runs down the page instead."""
+    sheet = sheets.table(rows, heading)
+    lines = _lines(sheet) or ["No rows."]
+    if len(rows) == 1 and max(map(width, lines)) > WIDE:
+        labels = [cell for cell in sheet.header if isinstance(cell, Label)]
+        pairs = zip(labels, sheet.rows[0], strict=True)
+        lines = _grid([[label.name, f"{cell} {label.unit}"] for label, cell in pairs])
+    return printable("\n".join(line for line in (sheet.title, *lines, sheet.caption) if line))
+
+
+def changes_text(changes: Mapping[str, Change]) -> str:
+    """Each fit's causes, and its quantities before and after."""
+    blocks = []
+    for name, change in changes.items():
+        lines = _bullets(change["causes"], "Cause:")
+        if "error" in change:
+            lines += _bullets([change["error"]], "No result:")
+        lines += _lines(shifts.change_sheet(name, change))
+        lines += _bullets(change["warnings"], "New warning:")
+        blocks.append(_section(_titled(name, change["nature"]), lines or ["No change."]))
+    if any(map(shifts.shifts, changes.values())):
+        blocks.append(shifts.SHIFT_CAPTION)
+    return _joined(blocks) or "Nothing changed."
+
+
+def sweep_text(sweep: shifts.Sweep) -> str:
+    """Each fit's headline quantities against the values of the setting."""
+    blocks = []
+    for fit in shifts.swept_fits(sweep):
+        labels = shifts.swept_labels(sweep, fit)
+        lines = _lines(shifts.sweep_sheet(sweep, fit, labels)) if labels else []
+        title = _titled(fit, shifts.swept_nature(sweep, fit))
+        blocks.append(_section(title, [*lines, *shifts.sweep_remarks(sweep, fit)]))
+    return _joined([*blocks, shifts.SHIFT_CAPTION]) if blocks else "Nothing changed."
+
+
+def columns_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Cells of text in aligned columns."""
+    return "\n".join(_grid([header, *rows] if any(header) else rows))
