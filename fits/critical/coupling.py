@@ -1,0 +1,161 @@
+"""Olchowy and Sengers' mode-coupling integrals (Agosta et al. 1987, §2 and Appendix A).
+
+The closed forms of Appendix A cancel badly at small q_Dξ, at large z and at z² = 4B. With
+tan y = sinh t, the integrands have no singularity within π/2 of the real axis for any B, F and G,
+so a few Gauss panels in t give twelve digits everywhere.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import RangeError
+from .cubic import State
+from .fluids import BOLTZMANN, GAS_CONSTANT, MICROPOISE, Z_ETA
+from .quadrature import integrate
+
+AMPLITUDE_RATIO = 1.03
+CUTOFF_RANGE = (1e3, 1e13)  # 1/cm
+PANEL = 2.0
+
+
+@dataclass(frozen=True)
+class Modes:
+    """What the integrals need to know of a fluid's states (Eq. 4), in cgs units."""
+
+    temperature: Array
+    density: Array
+    rho_c: float
+    xi: Array
+    c_p: Array
+    viscosity: Array  # the background, in poise
+    B: Array
+    F: Array
+    G: Array
+
+    @property
+    def z(self) -> Array:
+        return self.F / self.G
+
+
+def modes(state: State, temperature: Array, viscosity: Array, conductivity: Array) -> Modes:
+    """The modes of `state`, given its backgrounds in µP and erg/s/cm/K.
+
+    As printed, Eq. 4 lacks the square on ∂P/∂T in A, and a factor ρ in F.
+    """
+    if not (np.all(viscosity > 0) and np.all(conductivity > 0)):
+        raise RangeError(
+            f"The background viscosity (down to {np.min(viscosity):.4g} µP) and conductivity "
+            f"(down to {np.min(conductivity):.4g} erg/s/cm/K) must both be above 0."
+        )
+    fluid, xi, rho, eta = (
+        state.fluid,
+        state.correlation_length,
+        state.density,
+        viscosity * MICROPOISE,
+    )
+    compressibility = fluid.rho_c**2 / fluid.P_c * state.susceptibility / rho**2
+    slope = fluid.pressure_slope * fluid.P_c / fluid.T_c
+    excess = temperature * slope**2 * compressibility / rho  # c_p − c_v
+    c_v = fluid.c_v * GAS_CONSTANT / fluid.molar_mass
+    return Modes(
+        temperature,
+        rho,
+        fluid.rho_c,
+        xi,
+        c_v + excess,
+        eta,
+        B=c_v / excess,
+        F=conductivity / (eta * excess),
+        G=rho * BOLTZMANN * temperature / (16 * eta**2 * xi),
+    )
+
+
+def viscosity_integral(x: ArrayLike, z: ArrayLike, B: ArrayLike, lag: ArrayLike = 0.0) -> Array:
+    """H at x = q_Dξ: ∫ sin⁴y C³ / [(B + C²)(C² + zC + B)] dy up to atan x, with C = cos y.
+
+    `lag` is ωρξ²/2Gη̄, which brings in the frequency effect.
+    """
+    arrays = np.broadcast_arrays(*(np.asarray(each, float) for each in (x, z, B, lag)))
+    x, z, B, lag = (each.ravel() for each in arrays)
+    if not lag.any():
+        H = integrate(_static, np.zeros_like(x), np.arcsinh(x), PANEL, z, B)
+    else:
+        # The factor in s has poles near the axis, and at every scale of y. Below the lower limit
+        # the integrand has fallen by e⁻²⁷.
+        top = np.log(x)
+        H = integrate(_lagging, np.minimum(top, 0) - 5.5, top, PANEL / 4, z, B, lag)
+    return H.reshape(arrays[0].shape)
+
+
+def _static(t: Array, z: Array, B: Array) -> Array:
+    square = np.sinh(t) ** 2
+    secant2 = 1 + square
+    heat = 1 + B * secant2
+    return (square / secant2) ** 2 / (heat * (heat + z * np.sqrt(secant2)))
+
+
+def _lagging(log_tangent: Array, z: Array, B: Array, lag: Array) -> Array:
+    tangent = np.exp(log_tangent)
+    secant2 = 1 + tangent**2
+    secant, heat = np.sqrt(secant2), 1 + B * secant2
+    s = lag / (tangent**2 * (z * secant2 / heat + secant))
+    static = (tangent**2 / secant2) ** 2 / (heat * (heat + z * secant))
+    return static * (1 + s) / (1 + s**2) * tangent / secant
+
+
+def conductivity_integral(x: ArrayLike, B: ArrayLike, F: ArrayLike, G: ArrayLike) -> Array:
+    """Ω₁ at x = q_Dξ: ∫ (B + C²)/C² / [1 + F/(B + C²) + G/C] dy / (1 + B), up to atan x."""
+    arrays = np.broadcast_arrays(*(np.asarray(each, float) for each in (x, B, F, G)))
+    x, B, F, G = (each.ravel() for each in arrays)
+    omega = integrate(_thermal, np.zeros_like(x), np.arcsinh(x), PANEL, B, F, G) / (1 + B)
+    return omega.reshape(arrays[0].shape)
+
+
+def _thermal(t: Array, B: Array, F: Array, G: Array) -> Array:
+    secant = np.cosh(t)
+    secant2 = secant * secant
+    heat = 1 + B * secant2
+    return heat / (secant * (1 + F * secant2 / heat + G * secant))
+
+
+def enhancement(m: Modes, q_D: ArrayLike, z_eta: float = Z_ETA, frequency: ArrayLike = 0) -> Array:
+    """η/η̄ = exp(z_η H) at a frequency in Hz. The minus sign of Eq. 3 is a misprint."""
+    lag = np.pi * np.asarray(frequency, float) * m.density * m.xi**2 / (m.G * m.viscosity)
+    return np.exp(z_eta * viscosity_integral(_checked(q_D) * m.xi, m.z, m.B, lag))
+
+
+def stokes_conductivity(m: Modes, ratio: Array) -> Array:
+    """k_B T ρ c_p / 6πηξ in erg/s/cm/K, where η is `ratio` times the background (Eq. 14)."""
+    return BOLTZMANN * m.temperature * m.density * m.c_p / (6 * np.pi * m.viscosity * ratio * m.xi)
+
+
+def crossover(m: Modes, q_D: ArrayLike) -> Array:
+    """(2/π)(Ω₁ − Ω₀), by which Δλ falls short of its power law (Eq. 13).
+
+    Appendix A prints F(1 + B) for F/(1 + B), with which Δλ would not vanish far from T_c.
+    """
+    x = _checked(q_D) * m.xi
+    regular = -np.expm1(-x / (1 + x**3 * m.rho_c**2 / (3 * m.density**2)))
+    omega0 = regular / (1 + m.G * np.arctan(x) + m.F / (1 + m.B))
+    return 2 / np.pi * (conductivity_integral(x, m.B, m.F, m.G) - omega0)
+
+
+def relaxation_rate(temperature: Array, viscosity: Array, xi: Array) -> Array:
+    """Γ̄ in 1/s, the mean decay rate of the fluctuations, for η in µP (Eq. 11)."""
+    return BOLTZMANN * temperature / (3 * np.pi * viscosity * MICROPOISE * xi**3)
+
+
+def _checked(q_D: ArrayLike) -> Array:
+    values, (low, high) = np.asarray(q_D, float), CUTOFF_RANGE
+    outside = ~((values >= low) & (values <= high))
+    if outside.any():
+        raise RangeError(
+            f"q_D = {values[outside].flat[0]:.4g} /cm is outside the range of the model, "
+            f"{low:g} to {high:g} /cm."
+        )
+    return values

@@ -1,0 +1,166 @@
+"""The restricted cubic equation of state (Agosta et al. 1987, Appendix D).
+
+    ε = r(1 − b²θ²)        μ = a θ(1 − θ²) r^βδ        Δρ = k θ(1 + cθ²) r^β
+
+with ε = T/T_c − 1, Δρ = ρ/ρ_c − 1, and μ in units of P_c/ρ_c from its value at ρ_c.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import RangeError
+from .fluids import Fluid
+
+EPSILON_RANGE = (-0.01, 1.0)
+DELTA_RHO_RANGE = (-0.5, 0.5)
+ROUNDING = 1e-9
+NEWTON_STEPS = 3  # from a start good to 1e-4, the third reaches the last digit
+
+
+@dataclass(frozen=True)
+class State:
+    """Points in the polar coordinates of the model. θ = ±1 is the coexistence curve."""
+
+    fluid: Fluid
+    r: Array
+    theta: Array
+
+    @property
+    def reduced_density(self) -> Array:
+        """Δρ (Eq. D.3)."""
+        fluid, theta = self.fluid, self.theta
+        return fluid.cubic_k * theta * (1 + shape(fluid)[1] * theta**2) * self.r**fluid.beta
+
+    @cached_property
+    def density(self) -> Array:
+        """ρ in g/cm³."""
+        return self.fluid.rho_c * (1 + self.reduced_density)
+
+    @property
+    def potential(self) -> Array:
+        """μ (Eq. D.1)."""
+        fluid, theta = self.fluid, self.theta
+        return fluid.cubic_a * theta * (1 - theta**2) * self.r ** (fluid.beta + fluid.gamma)
+
+    @cached_property
+    def susceptibility(self) -> Array:
+        """∂Δρ/∂μ at constant temperature."""
+        return self.fluid.cubic_k / self.fluid.cubic_a * self.r**-self.fluid.gamma
+
+    @cached_property
+    def correlation_length(self) -> Array:
+        """ξ in cm (Eq. 35)."""
+        if np.any(self.r == 0):
+            raise RangeError(
+                "A point lies exactly at the critical point (reduced temperature 0, reduced "
+                "density 0), where the correlation length and the transport coefficients are "
+                "infinite. Move it off that point, by however little."
+            )
+        return self.fluid.xi0 * self.r**-self.fluid.nu * (1 + 0.16 * self.theta**2)
+
+    @property
+    def pressure(self) -> Array:
+        """The singular part p of P/P_c, whose slope ∂p/∂μ at constant temperature is Δρ."""
+        fluid = self.fluid
+        series = np.polynomial.polynomial.polyval(self.theta**2, pressure_coefficients(fluid))
+        return fluid.cubic_a * fluid.cubic_k * self.r ** (2 * fluid.beta + fluid.gamma) * series
+
+
+def shape(fluid: Fluid) -> tuple[float, float]:
+    """b² and c. Appendix D drops the 2 of 2βδ, which Table I has."""
+    return 3 / (3 - 2 * fluid.beta), (2 * (fluid.beta + fluid.gamma) - 3) / (3 - 2 * fluid.beta)
+
+
+def pressure_coefficients(fluid: Fluid) -> Array:
+    """p₀, p₂, p₄, p₆, from matching the powers of θ in dp = Δρ dμ at constant ε."""
+    return _pressure_coefficients(*shape(fluid), fluid.beta, fluid.beta + fluid.gamma)
+
+
+@lru_cache(maxsize=32)
+def _pressure_coefficients(b2: float, c: float, beta: float, beta_delta: float) -> Array:
+    # Both sides times (1 − b²θ²)/θ are cubics in θ².
+    power = beta_delta + beta
+    right = np.convolve([1, c], [1, (2 * beta_delta - 1) * b2 - 3, b2 * (3 - 2 * beta_delta)])
+    left = np.diag(2 * b2 * (power - np.arange(4))) + np.diag([2.0, 4.0, 6.0], 1)
+    return np.linalg.solve(left, right)
+
+
+def checked(epsilon: ArrayLike, delta_rho: ArrayLike) -> tuple[Array, Array]:
+    """ε and Δρ as flat arrays of one length, within the range of the model."""
+    pair = np.broadcast_arrays(np.asarray(epsilon, float), np.asarray(delta_rho, float))
+    for name, values, (low, high) in zip(
+        ("temperature", "density"), pair, (EPSILON_RANGE, DELTA_RHO_RANGE), strict=True
+    ):
+        outside = ~((values >= low - ROUNDING) & (values <= high + ROUNDING))
+        if outside.any():
+            raise RangeError(
+                f"The reduced {name} {values[outside].flat[0]:.6g} is outside the range of the "
+                f"critical model, {low:g} to {high:g}."
+            )
+    return pair[0].ravel(), pair[1].ravel()
+
+
+def coexisting_density(fluid: Fluid, epsilon: Array) -> Array:
+    """Δρ of the liquid on the coexistence curve, and 0 above T_c. The vapour's is its negative."""
+    r = np.maximum(-epsilon, 0) / (shape(fluid)[0] - 1)
+    return State(fluid, r, np.ones_like(r)).reduced_density
+
+
+def state_from_density(fluid: Fluid, epsilon: Array, delta_rho: Array) -> State:
+    """The state at ε and Δρ. A density between the two phases gives the nearer of them."""
+    b2, c = shape(fluid)
+    size = np.maximum(np.abs(delta_rho), coexisting_density(fluid, epsilon))
+    r, theta = _polar(epsilon, size / fluid.cubic_k, b2, c, fluid.beta)
+    return State(fluid, r, np.copysign(theta, delta_rho))
+
+
+def state_from_potential(fluid: Fluid, epsilon: Array, potential: Array) -> State:
+    """The state at ε and μ. Below T_c, μ = +0 is the liquid and −0 the vapour."""
+    size = np.abs(potential) / fluid.cubic_a
+    r, theta = _polar(epsilon, size, shape(fluid)[0], -1.0, fluid.beta + fluid.gamma)
+    return State(fluid, r, np.copysign(theta, potential))
+
+
+def _polar(epsilon: Array, y: Array, b2: float, c: float, n: float) -> tuple[Array, Array]:
+    """Solve ε = r(1 − b²θ²) and y = θ(1 + cθ²) rⁿ for r and 0 ≤ θ ≤ 1.
+
+    Scaling brings every point to r of order 1, where the equations are regular. That is why
+    Newton's method, which the paper found unreliable near the critical point, is safe here.
+    """
+    scale = np.abs(epsilon) + y ** (1 / n)
+    critical = scale < 1e-100
+    safe = np.where(critical, 1.0, scale)
+    epsilon, y = np.where(critical, 1.0, epsilon / safe), np.where(critical, 0.0, y / safe**n)
+    arc, radii, angles = _unit_curve(b2, c, n)
+    place = _arc(epsilon, y)
+    r, theta = np.interp(place, arc, radii), np.interp(place, arc, angles)
+    for _ in range(NEWTON_STEPS):
+        square = theta * theta
+        e, e_slope = 1 - b2 * square, -2 * b2 * theta
+        q, q_slope = theta * (1 + c * square), 1 + 3 * c * square
+        miss_e, miss_q = epsilon / r - e, y / r**n - q
+        determinant = e * q_slope - n * q * e_slope
+        r = r * (1 + (miss_e * q_slope - miss_q * e_slope) / determinant)
+        theta = theta + (miss_q * e - n * q * miss_e) / determinant
+    return np.where(critical, 0.0, r * scale), np.clip(theta, 0, 1)
+
+
+def _arc(epsilon: Array, y: Array) -> Array:
+    """A coordinate that rises with θ along the curve |ε| + y^(1/n) = 1."""
+    return np.where(epsilon >= 0, y, 2 - y) - epsilon
+
+
+@lru_cache(maxsize=32)
+def _unit_curve(b2: float, c: float, n: float) -> tuple[Array, Array, Array]:
+    # The curve has a corner at ε = 0, so that is one of the nodes.
+    corner = b2**-0.5
+    theta = np.concatenate([np.linspace(0, corner, 400)[:-1], np.linspace(corner, 1, 200)])
+    e, q = 1 - b2 * theta**2, theta * (1 + c * theta**2)
+    r = 1 / (np.abs(e) + q ** (1 / n))
+    return _arc(r * e, r**n * q), r, theta

@@ -1,0 +1,83 @@
+"""From reduced rows to the outcome of a fit of q_D, for the viscosity and the conductivity."""
+
+import numpy as np
+
+from ..analysis import Outcome, Value
+from ..arrays import Array, Columns
+from ..engine import Solution
+from ..errors import FitError
+from ..settings import Fitted, Settings
+from ..views import Axis
+from .declarations import ANGSTROM
+from .diagnosis import other_critical_temperature
+from .fitting import Fit, anchor, freed, solved, start
+from .model import Transport
+from .record import check_temperatures
+
+OFF_CRITICAL = 0.02  # in Δρ
+
+
+def fit_record(transport: Transport, columns: Columns, settings: Settings) -> tuple[Outcome, Fit]:
+    """Fit q_D, and whatever else the settings free."""
+    free, fit = freed(settings), start(transport, columns, settings)
+    try:
+        solution, fit = solved(fit, free)
+    except FitError as error:
+        if "T_c" in free or settings.previous:
+            raise
+        raise FitError(f"{error} {other_critical_temperature(fit, free, None)}".rstrip()) from None
+    if settings.previous is None:
+        check_temperatures(fit.points.temperature, fit.values["T_c"])
+    if fit.model.tabulated and abs(fit.points.delta_rho).max() > OFF_CRITICAL:
+        settings.note(
+            "The table's background is that of the critical isochore, and was used at every "
+            'density. A real one rises with the density: background="fit" allows for that.'
+        )
+    return _outcome(fit, solution, settings), fit
+
+
+def derive(fitted: Fitted) -> dict[str, Value]:
+    length = 1 / fitted.values["q_D"] / ANGSTROM
+    return {"cutoff_length": Value(length, "angstrom", "1/q_D", "the length of the cutoff")}
+
+
+def _noise(fit: Fit) -> dict[str, Array]:
+    points, isochores = fit.points, fit.points.isochores
+    noise: dict[str, Array] = {fit.model.transport.name: points.sigma * (1 - points.from_product)}
+    if points.from_product.any():
+        density = isochores.density[isochores.index]
+        noise["density_viscosity"] = points.sigma * points.from_product * density
+    if points.sigma_temperature.any():
+        noise["temperature"] = points.sigma_temperature
+    if points.sigma_filling.any():
+        noise["density"] = (points.sigma_filling * np.sqrt(isochores.counts))[isochores.index]
+    return noise
+
+
+def _outcome(fit: Fit, solution: Solution, settings: Settings) -> Outcome:
+    isochores, epsilon = fit.points.isochores, fit.epsilon
+    tied = {}
+    if "T_c" not in solution.values and settings["T_c_reading"] is not None:
+        tied["T_c"] = Value(fit.values["T_c"], "K", about="from T_c_reading")
+    grouped = fit.points.along_isochores and len(isochores) > 1
+    above = bool(np.all(epsilon > 0))
+    return Outcome(
+        solution,
+        _noise(fit),
+        Axis("ε", scale="log") if above else Axis("asinh(ε/10⁻⁵)"),
+        epsilon if above else np.arcsinh(epsilon / 1e-5),
+        groups=isochores.index if grouped else None,
+        group_names=fit.points.names() if grouped else (),
+        relative=True,
+        tied=tied,
+        model={
+            "isochores": isochores.packed(),
+            "densities": isochores.density.tolist(),
+            "background_names": fit.model.names(),
+            "tabulated": fit.model.tabulated,
+            "T_c": fit.values["T_c"],
+            "T_c_doubt": fit.doubt,
+            "anchor": anchor(fit),
+            "epsilon_range": [float(epsilon.min()), float(epsilon.max())],
+        },
+    )

@@ -1,0 +1,71 @@
+"""The torsional oscillator and the density cell (Agosta et al. 1987, §3, §4 and Appendix C).
+
+Viscosities are in µP, and all else in cgs units, volts and hertz.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from .fluids import MICROPOISE
+
+FREQUENCY = 158.0  # Hz
+LAMBDA_VISCOSITY = 25.1  # µP
+LAMBDA_DENSITY = 0.1462  # g/cm³
+POLARIZABILITY = 0.1233  # cm³/mol, of both helium isotopes
+
+
+def signal_from_voltages(v_drive: Array, v_det: Array, v_dc: Array) -> Array:
+    """V_D V_dc²/V_det in V², which is proportional to the total damping 1/Q_T (Eq. 29)."""
+    return v_drive * v_dc**2 / v_det
+
+
+def lambda_point_constant(
+    empty_signal: float,
+    lambda_signal: float,
+    viscosity: float = LAMBDA_VISCOSITY,
+    density: float = LAMBDA_DENSITY,
+) -> float:
+    """The constant in ρη = constant · (signal − empty_signal)², from ⁴He at T_λ (§4.5)."""
+    return density * viscosity / (lambda_signal - empty_signal) ** 2
+
+
+def ringdown_constant(
+    quality: float, signal: float, inertia: float, radius: float, height: float, frequency: float
+) -> float:
+    """The same constant, from the Q_T of a free decay and the signal just before it (§4.5)."""
+    unit_damping = fluid_damping(np.array(1.0), inertia, radius, height, frequency)
+    return float(1 / (quality * signal * unit_damping) ** 2)
+
+
+def fluid_damping(
+    density_viscosity: Array, inertia: float, radius: float, height: float, frequency: float
+) -> Array:
+    """1/Q_F = (π/2) ρδ R³(R + 2h)/I_s, for ρη in µP g/cm³.
+
+    This is 2I_f/I_s, as Eqs. 18 and C.7 require. Eqs. 21–23 and 26 have I_f/I_s, which makes the
+    viscosity four times too large.
+    """
+    layer = np.sqrt(density_viscosity * MICROPOISE / (np.pi * frequency))  # ρδ
+    return np.pi / 2 * layer * radius**3 * (radius + 2 * height) / inertia
+
+
+def quality_factor(tau: float, frequency: float) -> float:
+    """Q_T of an oscillator whose amplitude falls by 1/e in `tau` seconds (Eq. 25)."""
+    return np.pi * frequency * tau
+
+
+def penetration_depth(viscosity: Array, density: Array, frequency: float) -> Array:
+    """δ in cm, over which a shear wave falls by 1/e (Eq. 20)."""
+    return np.sqrt(viscosity * MICROPOISE / (np.pi * frequency * density))
+
+
+def shear_rate(amplitude: float, radius: float, depth: Array, frequency: float) -> Array:
+    """ωθ₀R/δ in 1/s: the shear rate at the rim, for an amplitude θ₀ in radians (§4.3)."""
+    return 2 * np.pi * frequency * amplitude * radius / depth
+
+
+def density_from_permittivity(
+    permittivity: Array, molar_mass: float, polarizability: float = POLARIZABILITY
+) -> Array:
+    """ρ in g/cm³ by the Clausius–Mossotti relation (§3.5)."""
+    return 3 * molar_mass / (4 * np.pi * polarizability) * (permittivity - 1) / (permittivity + 2)

@@ -1,0 +1,171 @@
+"""Viscometer and conductivity records whose q_D is known."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..analysis import Simulation
+from ..arrays import Array
+from ..errors import SettingError
+from ..settings import Relative, Setting, Settings
+from ..thermometry.readings import simulated_resistance
+from ..views import Table
+from . import oscillator
+from .declarations import CONDUCTIVITY_UNIT, constant, cutoff_of, fluid_name, usual_fluid
+from .instruments import FLAT_CELL, OSCILLATOR
+from .model import Transport, model_of
+from .viscometer import lambda_calibration, oscillator_frequency
+
+# An invented oscillator. With a moment of inertia of 150 g cm² its Q's are near the paper's.
+INSTRUMENT = {"empty_signal": 40.0, "lambda_signal": 1600.0}  # V²
+V_DET, V_DC = 0.04, 200.0
+UNITS = {
+    "temperature": "K",
+    "resistance": "ohm",
+    "density": "g/cm^3",
+    "viscosity": "uP",
+    "conductivity": CONDUCTIVITY_UNIT,
+    "v_drive": "V",
+    "v_det": "V",
+    "v_dc": "V",
+}
+
+
+def _settings(fillings: str) -> tuple[Setting, ...]:
+    return (
+        Setting("q_D", "The true cutoff. By default the paper's for the fluid.", "1/cm", above=0),
+        Setting(
+            "reduced_density",
+            "Δρ of each isochore.",
+            default=fillings,
+            at_least=-0.5,
+            at_most=0.5,
+            many=True,
+        ),
+        Setting("points", "The rows of each isochore.", default="48", type="integer", at_least=8),
+        Setting(
+            "highest", "The highest reduced temperature.", default="0.35", above=1e-3, at_most=1
+        ),
+        Setting(
+            "sensor",
+            "Whether the record gives temperatures, or the simulated thermometer's resistances.",
+            default="temperature",
+            type="choice",
+            choices=("temperature", "resistance"),
+        ),
+        Setting("temperature_offset", "By how much the thermometer reads too high.", "K", "0 K"),
+    )
+
+
+def _epsilons(points: int, highest: float, gravity: float) -> Array:
+    """Even steps through T_c, then equal ratios, then even steps for the background."""
+    near, far = (points // 5 if gravity else 0), (points // 4 if highest > 0.12 else 0)
+    turn = 0.1 if far else highest
+    return np.concatenate(
+        [
+            np.linspace(-5.7e-5, 2e-5, near, endpoint=False),
+            np.geomspace(2e-5, turn, points - near - far),
+            np.linspace(turn, highest, far + 1)[1:],
+        ]
+    )
+
+
+def _noisy(
+    name: str, truth: Array, settings: Settings, random: np.random.Generator
+) -> dict[str, Array]:
+    sigma = settings.sigma({name: truth}, name)
+    if sigma is None:
+        return {name: truth}
+    return {name: random.normal(truth, sigma), f"sigma_{name}": sigma}
+
+
+def _with_defaults(settings: Settings, **defaults: object) -> Settings:
+    defaults["fluid"] = usual_fluid(settings)
+    return settings.changed(**{name: settings.get(name, each) for name, each in defaults.items()})
+
+
+def _record(
+    transport: Transport, settings: Settings, random: np.random.Generator
+) -> tuple[dict[str, Array], Array, str]:
+    """The columns, the true density of each row, and a sentence on the truth."""
+    if settings["T_c"] == "peak":
+        raise SettingError("A simulation needs the true T_c. Give it as a temperature.")
+    T_c, fillings = constant(settings, "T_c"), np.atleast_1d(settings["reduced_density"])
+    stated = settings["background"]
+    truth = settings.changed(free=(), background=stated if isinstance(stated, float) else "table")
+    model = model_of(transport, truth, T_c, 1)
+    steps = _epsilons(settings["points"], settings["highest"], model.gravity)
+    epsilon, delta_rho = np.tile(steps, fillings.size), np.repeat(fillings, steps.size)
+    q_D = cutoff_of(settings, transport.name)
+    values = {"q_D": q_D, "T_c": T_c, transport.strength: transport.strength_of(settings)}
+
+    read = T_c * (1 + epsilon) + settings["temperature_offset"]
+    if settings["sensor"] == "temperature":
+        columns = _noisy("temperature", read, settings, random)
+    elif settings["sigma_temperature"] is None:
+        columns = _noisy("resistance", simulated_resistance(read), settings, random)
+    else:
+        raise SettingError("A record of resistances takes its noise from sigma_resistance.")
+    density = model.fluid.rho_c * (1 + delta_rho)
+    columns |= _noisy("density", density, settings, random)
+    columns |= _noisy(
+        transport.name, model.predict(values, epsilon, delta_rho, 0), settings, random
+    )
+    caption = f"Fluid {fluid_name(settings)} with q_D = {q_D:g} /cm and T_c = {T_c:.7g} K"
+    if settings["sensor"] == "resistance":
+        reading = simulated_resistance(T_c + settings["temperature_offset"])
+        caption += f", where the thermometer reads {reading:.10g} ohm"
+    return columns, density, caption + "."
+
+
+def _table(title: str, columns: Mapping[str, Array], caption: str) -> Table:
+    units = {name: UNITS[name.removeprefix("sigma_")] for name in columns}
+    return Table(title, columns, units, caption)
+
+
+def _viscosity(settings: Settings, random: np.random.Generator) -> Table:
+    settings = _with_defaults(settings, sigma_viscosity=Relative(5e-4), **INSTRUMENT)
+    columns, density, caption = _record(OSCILLATOR, settings, random)
+    if settings["reading"] == "viscosity":
+        return _table("Viscosities", columns, caption)
+    calibration, empty = lambda_calibration(settings)
+    signal = empty + np.sqrt(density * columns.pop("viscosity") / calibration)
+    sigma = columns.pop("sigma_viscosity")
+    ones = np.ones_like(signal)
+    columns |= {"v_drive": signal * V_DET / V_DC**2, "v_det": V_DET * ones, "v_dc": V_DC * ones}
+    columns["sigma_v_drive"] = (
+        density * sigma / (2 * calibration * (signal - empty)) * V_DET / V_DC**2
+    )
+    caption += (
+        f" The oscillator has empty_signal = {empty:g} V^2 and lambda_signal = "
+        f"{settings['lambda_signal']:g} V^2."
+    )
+    if settings["inertia"] is not None:
+        cell = settings["cell_radius"], settings["cell_height"], oscillator_frequency(settings)
+        product = np.sqrt(
+            oscillator.ringdown_constant(1, 1, settings["inertia"], *cell) / calibration
+        )
+        caption += f" Its Q is {product:.8g} V^2 over the signal."
+    return _table("Viscometer voltages", columns, caption)
+
+
+def _conductivity(settings: Settings, random: np.random.Generator) -> Table:
+    settings = _with_defaults(settings, sigma_conductivity=Relative(5e-3))
+    columns, _, caption = _record(FLAT_CELL, settings, random)
+    return _table("Thermal conductivities", columns, caption)
+
+
+VISCOSITY_SIMULATION = Simulation(
+    (
+        *_settings("-0.03, 0, 0.03, 0.1"),
+        Setting(
+            "reading",
+            "Whether the record gives the oscillator's voltages, or viscosities.",
+            default="voltages",
+            type="choice",
+            choices=("voltages", "viscosity"),
+        ),
+    ),
+    _viscosity,
+)
+CONDUCTIVITY_SIMULATION = Simulation(_settings("-0.1, 0, 0.1"), _conductivity)
