@@ -1,0 +1,104 @@
+import numpy as np
+import odrpack
+import pytest
+
+from hefit.fits.errors import RowError
+from hefit.fits.mixture.liquid import Liquid
+from hefit.fits.mixture.vapour import vapour_over
+
+KIND = "mixture"
+
+
+@pytest.fixture(scope="module")
+def record(simulated):
+    return simulated(KIND, 1)
+
+
+def exact(temperature, x3, a=0.09):
+    temperature, x3 = np.broadcast_arrays(temperature, x3)
+    pressure = vapour_over(temperature, x3, Liquid(a)).pressure
+    return {"temperature": temperature, "x3": x3, "pressure": pressure}
+
+
+def test_the_fit_agrees_with_odrpack(analysed, record):
+    ours = analysed(KIND, record).outcome.solution
+    peer = odrpack.odr_fit(
+        lambda x, a: vapour_over(*x, Liquid(a[0])).pressure,
+        np.array([record["temperature"], record["x3"]]),
+        record["pressure"],
+        [0.09],
+        weight_x=np.array([record["sigma_temperature"], record["sigma_x3"]]) ** -2,
+        weight_y=record["sigma_pressure"] ** -2,
+        sstol=1e-13,
+    )
+    error = np.sqrt(peer.cov_beta[0, 0])
+    assert ours.values["a"] == pytest.approx(peer.beta[0], abs=0.01 * error)
+    assert ours.stderr["a"] == pytest.approx(error, rel=1e-3)
+    assert ours.chi2 == pytest.approx(peer.sum_square, rel=1e-5)
+
+
+def test_a_is_recovered_with_honest_coverage(analysed, simulated):
+    pulls, chi2 = [], []
+    for seed in range(100):
+        solution = analysed(KIND, simulated(KIND, seed, a="0.09 cal/cm^3")).outcome.solution
+        pulls.append((solution.values["a"] - 0.09) / solution.stderr["a"])
+        chi2.append(solution.chi2 / solution.dof)
+    assert np.mean(pulls) == pytest.approx(0, abs=0.3)
+    assert np.mean(np.abs(pulls) < 1) == pytest.approx(0.68, abs=0.12)
+    assert np.mean(chi2) == pytest.approx(1, abs=0.08)
+
+
+@pytest.mark.parametrize("a", [-0.05, 0.01, 0.2])
+def test_an_exact_record_without_sigmas_gives_its_a(analysed, a):
+    result = analysed(KIND, exact(2.0, np.linspace(0.1, 0.9, 5), a))
+    assert result.fitted.values["a"] == pytest.approx(a, abs=1e-9)
+    assert "name no scale" in result.notes
+
+
+def test_points_on_the_edges_of_the_range_are_fitted(analysed):
+    record = exact(np.repeat([1.25, 3.2], 5), np.tile(np.linspace(0, 1, 5), 2))
+    record["pressure"] *= 1 + 1e-3 * np.array([-1, 0, 0, 0, 1] * 2)
+    sigmas = {"sigma_temperature": "1 mK", "sigma_x3": "0.001", "sigma_pressure": "0.1 %"}
+    result = analysed(KIND, record, **sigmas)
+    assert result.fitted.values["a"] == pytest.approx(0.09, abs=1e-6)
+    assert np.isfinite(result.describe().tables["excess"].columns["sigma_excess"]).all()
+
+
+@pytest.mark.parametrize("scale", ["its90-he4", "t58"])
+def test_a_thermometer_on_either_scale_gives_the_same_a(analysed, simulated, scale):
+    sensor = analysed("thermometer", simulated("thermometer", 2), scale=scale).fitted
+    result = analysed(KIND, simulated(KIND, 3, with_resistance=True), thermometer=sensor)
+    assert result.fitted.values["a"] == pytest.approx(0.1005, abs=3e-4)
+    assert ("converted from t58" in result.notes) == (scale == "t58")
+
+
+def test_the_measured_excess_scatters_about_the_fit_by_its_sigma(analysed, simulated):
+    result = analysed(KIND, simulated(KIND, 4, points=400, sigma_x3="0", sigma_temperature="0 K"))
+    table = result.describe().tables["excess"].columns
+    assert np.std((table["excess"] - table["fitted_excess"]) / table["sigma_excess"]) == (
+        pytest.approx(1, abs=0.1)
+    )
+    assert "1951" in result.notes and "reconstructed" in result.notes and "0.867 K" in result.notes
+
+
+@pytest.mark.parametrize(
+    ("temperature", "x3", "axis", "labels"),
+    [
+        (np.repeat([1.6, 2.4], 3), np.tile([0.1, 0.3, 0.5], 2), "x₃", ["1.60 K", "2.40 K"]),
+        (np.linspace(1.5, 3, 6), 0.3, "T", ["x₃ = 0.3"]),
+        (np.linspace(1.5, 3, 6), np.linspace(0.1, 0.9, 6), "x₃", ["data", "fit"]),
+    ],
+)
+def test_the_figure_follows_what_was_swept(analysed, temperature, x3, axis, labels):
+    figure = analysed(KIND, exact(temperature, x3)).describe().figures[0]
+    assert (figure.x.label, [s.label for s in figure.series if s.label]) == (axis, labels)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [("temperature", 3.25, r"1\.25 to 3\.2 K"), ("pressure", 29.0, "far outside")],
+)
+def test_a_row_outside_the_model_is_named(analysed, record, column, value, message):
+    with pytest.raises(RowError, match=message) as caught:
+        analysed(KIND, record | {column: np.where(np.arange(32) == 5, value, record[column])})
+    assert (caught.value.rows, caught.value.column) == ([5], column)
