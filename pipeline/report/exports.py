@@ -17,8 +17,8 @@ FORMATS = ("png", "pdf", "svg", "csv", "tex", "lmfit")
 MATRICES = {"matrix": "stderr", "scaled": "stderr_scaled", "total": "total"}
 
 # A spreadsheet may split a line at commas or at semicolons, whatever we meant, and it knows
-# nothing of comments. So a formula is looked for after each of them. A number is no formula.
-_FORMULA = re.compile(r"""(^|[,;])(?=[\s"]*[-+=@＝＋－＠])(?!\s*[-+][\d.]+(e[-+]?\d+)?([,;]|$))""")
+# nothing of comments. So a formula is looked for after each of them.
+_FORMULA = re.compile(r'(^|[,;])(?=[\s"]*[-+=@＝＋－＠])')
 
 
 def _inert(text: str) -> str:

@@ -13,7 +13,7 @@ from hefit.fits.arrays import Array
 from ..results import Plot, Quantity, Result, Trace
 from . import sheets, ticks
 from .canvas import CHARACTER, COLOURS, LINE, WIDTH, Canvas, styled
-from .labels import counted, width
+from .labels import counted, minus, width
 from .numbers import equation, finite, uncertainty
 
 # Eight markers with seven colours, so that a pair comes again only after 56 series.
@@ -120,6 +120,19 @@ def _omissions(series: Sequence[_Series], across: ticks.Scale, upright: ticks.Sc
     return "; ".join(parts + ([f"{counted(lost, 'point')} ≤ 0 off the log axis"] if lost else []))
 
 
+def _legend_entries(series: Sequence[_Series]) -> dict[int, str]:
+    """The series to name, by index. Those that look alike and share a label are named once."""
+    first: dict[tuple[str, str, str], int] = {}
+    for index, each in enumerate(series):
+        if each.trace["label"]:
+            first.setdefault((each.trace["label"], each.trace["style"], each.colour), index)
+    kept = list(first.values())[:LEGEND_ENTRIES]
+    entries = {index: _shortened(series[index].trace["label"]) for index in kept}
+    if len(first) > len(kept):
+        entries[kept[-1]] += f" (and {len(first) - len(kept)} more)"
+    return entries
+
+
 def draw(plot: Plot, natures: Sequence[str], format: str, words: Sequence[str] = ()) -> bytes:
     """One plot. With `words`, its x values are 0, 1, 2, … and stand for them."""
     series, none = _series(plot), [np.empty(0)]
@@ -130,11 +143,8 @@ def draw(plot: Plot, natures: Sequence[str], format: str, words: Sequence[str] =
     if words:
         across = ticks.categories(plot["x"], [_shortened(w, 64 // len(words) + 2) for w in words])
 
-    named = {s.trace["label"]: i for i, s in reversed(list(enumerate(series))) if s.trace["label"]}
-    entries = sorted(named.values())[:LEGEND_ENTRIES]
-    labels = [_shortened(series[i].trace["label"]) for i in entries]
-    if len(named) > len(entries):
-        labels[-1] += f" (and {len(named) - len(entries)} more)"
+    legend = _legend_entries(series)
+    labels = list(legend.values())
     room = max(map(width, labels), default=0) * CHARACTER * 0.9 + 0.55
     columns = max(1, min(len(labels), int((WIDTH - 0.2) / room)))
     bottom = 0.55 + (LINE * 0.9 * math.ceil(len(labels) / columns) + 0.08 if labels else 0)
@@ -149,7 +159,7 @@ def draw(plot: Plot, natures: Sequence[str], format: str, words: Sequence[str] =
         lines = [_draw_series(canvas, s, points, upright.limits[0]) for s in series]
         if labels:
             canvas.figure.legend(
-                [lines[i] for i in entries],
+                [lines[i] for i in legend],
                 # Before version 3.10, a legend drops a label that begins with an underscore.
                 [canvas.label(" " * label.startswith("_") + label) for label in labels],
                 loc="lower center",
@@ -181,7 +191,7 @@ def _bars(quantity: Quantity) -> list[tuple[str, float | None]]:
 def budget_chart(result: Result, format: str) -> bytes | None:
     """Each source's part in the headline quantities; None if they have no budget."""
     groups = [
-        (f"{q['symbol'] or name} {equation(q)}", q["total"], _bars(q))
+        (f"{q['symbol'] or name} {minus(equation(q))}", q["total"], _bars(q))
         for name, q in sheets.headline(result).items()
         if finite(q["value"]) and q["total"]
     ]
@@ -229,7 +239,7 @@ def correlation_chart(result: Result, format: str) -> bytes | None:
         across = ticks.Scale(title, (-0.5, size - 0.5), range(size), names)
         _set_axes(canvas, across, ticks.Scale("", (size - 0.5, -0.5), range(size), names))
         for i, j in np.ndindex(size, size):
-            text = sheets.correlation_text(matrix[i][j]).replace("-", "−")
+            text = minus(sheets.correlation_text(matrix[i][j]))
             canvas.axes.text(j, i, text, ha="center", va="center", size=min(9, 85 / size))
         canvas.stamp(result["natures"])
         return canvas.saved()

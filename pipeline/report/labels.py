@@ -39,6 +39,11 @@ def one_line(text: str) -> str:
     return printable(text).replace("\n", " ").replace("\t", " ")
 
 
+def minus(text: str) -> str:
+    """The hyphens that open negative numbers, as minus signs."""
+    return re.sub(r"(^|= |to |→ )-(?=\d)", r"\1−", text)
+
+
 def width(text: str) -> int:
     """The cells that a text fills in a terminal."""
     if text.isascii():

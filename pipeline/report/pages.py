@@ -20,11 +20,6 @@ def _lowered(text: str) -> Markup:
     return Markup(SUBSCRIPT.sub(r"\1<sub>\2</sub>", str(escape(text))))
 
 
-def _minus(text: str) -> str:
-    """The hyphens that open negative numbers, as minus signs."""
-    return re.sub(r"(^|= |to |→ )-(?=\d)", r"\1−", text)
-
-
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -35,7 +30,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters |= {"lowered": _lowered, "minus": _minus}
+    environment.filters |= {"lowered": _lowered, "minus": labels.minus}
     environment.filters["page"] = lambda fit: f"{quote(fit, safe='', errors='replace')}/report.html"
     environment.globals |= {"labels": labels, "numbers": numbers, "sheets": sheets}
     environment.globals |= {"shifts": shifts, "Label": Label}

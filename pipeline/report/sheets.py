@@ -82,11 +82,14 @@ def derived(result: Result) -> Sheet:
 
 
 def _span(low: float | None, high: float | None, sigma: float | None) -> str:
-    if finite(low) and finite(high) and high > low:
-        # A linear uncertainty can be far wider than the interval, or than its lower end.
-        sigma = min(s for s in (sigma, (high - low) / 2, abs(low)) if s)
-    ends = [numbers.rounded(end, sigma and min(sigma, abs(end or 0))) for end in (low, high)]
-    return " to ".join("no limit" if end == MISSING else end for end in ends)
+    def end(value: float | None) -> str:
+        if not finite(value):
+            return "no limit"
+        # The interval of a logarithmic parameter can be far wider than its lower end is large.
+        scales = (sigma, _half_width(low, high), abs(value) / 10)
+        return numbers.rounded(value, min((scale for scale in scales if scale), default=None))
+
+    return f"{end(low)} to {end(high)}"
 
 
 def intervals(result: Result) -> Sheet:

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hefit.fits.arrays import Array
 
+from .labels import minus
 from .numbers import power_of_ten, unit_text
 
 MARGIN = 0.05
@@ -45,7 +46,7 @@ def _linear(axis: Mapping[str, str], low: float, high: float, log: bool, upright
     decade = math.floor(math.log10(size))
     exponent = 0 if -3 <= decade <= 4 else decade
     decimals = max(0, exponent - math.floor(math.log10(found[1] - found[0]) + 0.01))
-    labels = [f"{tick / 10.0**exponent:z.{decimals}f}".replace("-", "−") for tick in ticks]
+    labels = [minus(f"{tick / 10.0**exponent:z.{decimals}f}") for tick in ticks]
     return Scale(_title(axis, exponent), (low, high), ticks, labels, log)
 
 
