@@ -134,11 +134,17 @@ def _verdict(columns: Columns, ranking: Table, liquid: Liquid, settings: Setting
         f"{PURE_LAMBDA} K, not today's {LAMBDA_TEMPERATURE} K, and the record's temperatures are "
         "used as given. They do not rest on the reconstructed superfluid closure."
     )
+    best = f"By χ² the best line is {table['case'][0]}, at {table['rms_deviation'][0]:.3f} K rms."
+    if nearest := np.argmin(table["rms_one_phase"]):
+        best += (
+            f" The ranking depends on the weights: in kelvins, and up to x3 = {TRICRITICAL_X3}, "
+            f"{table['case'][nearest]} is nearest, at {table['rms_one_phase'][nearest]:.3f} K."
+        )
+    settings.note(best)
     row = table["case"].index(MORROWS_CHOICE)
     deviation = _deviation(columns, MORROWS_CHOICE, liquid)
     worst = np.argmax(np.abs(deviation))
     settings.note(
-        f"The nearest line is {table['case'][0]}, at {table['rms_deviation'][0]:.3f} K rms. "
         f"Morrow's own choice, {MORROWS_CHOICE} (his curve B), ranks {row + 1} of {len(CASES)}: "
         f"the points lie {abs(deviation.mean()):.3f} K "
         f"{'above' if deviation.mean() > 0 else 'below'} it on average, and "

@@ -7,6 +7,7 @@ from ..arrays import Array, Columns
 from ..engine import Parameter, fit_surface
 from ..errors import RowError, SettingError
 from ..settings import Relative, Setting, Settings
+from ..thermometry.gauge import GAUGE_SETTINGS, gauge_reading, pressure_of
 from ..thermometry.readings import (
     THERMOMETER_SETTING,
     scale_of,
@@ -62,7 +63,8 @@ def reduce(columns: Columns, settings: Settings) -> Columns:
         raise RowError(
             np.flatnonzero(bad), column, lambda row: beyond_scales(temperature[row], scale)
         )
-    pressure, (pure3, pure4) = columns["pressure"], pure_pressures(temperature, scale)
+    pressure, sigma_pressure = pressure_of(columns, settings)
+    pure3, pure4 = pure_pressures(temperature, scale)
     if (bad := (pressure < pure4 / IMPLAUSIBLE) | (pressure > pure3 * IMPLAUSIBLE)).any():
         raise RowError(
             np.flatnonzero(bad),
@@ -76,7 +78,7 @@ def reduce(columns: Columns, settings: Settings) -> Columns:
     return with_stated(
         temperature=(temperature, sigma),
         x3=(columns["x3"], settings.sigma(columns, "x3")),
-        pressure=(pressure, settings.sigma(columns, "pressure")),
+        pressure=(pressure, sigma_pressure),
     )
 
 
@@ -127,7 +129,7 @@ def simulate(settings: Settings, random: np.random.Generator) -> Table:
         if sensed
         else {"temperature": temperature}
     )
-    truth = {**first, "x3": x3, "pressure": pressure}
+    truth = {**first, "x3": x3, "pressure": gauge_reading(pressure, settings)}
     return Table(
         "Vapour pressures of ³He–⁴He solutions",
         noisy_solution(truth, NOISE, settings, random),
@@ -138,7 +140,7 @@ def simulate(settings: Settings, random: np.random.Generator) -> Table:
 
 MIXTURE = Analysis(
     title="Vapour pressure of ³He–⁴He solutions",
-    settings=(SCALE_SETTING, THERMOMETER_SETTING, B34_SETTING, *VOLUMES),
+    settings=(SCALE_SETTING, THERMOMETER_SETTING, *GAUGE_SETTINGS, B34_SETTING, *VOLUMES),
     reduced=with_sigmas({name: UNITS[name] for name in MEASURED}),
     reduce=reduce,
     fit=fit,

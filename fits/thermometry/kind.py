@@ -4,6 +4,7 @@ from ..analysis import Analysis
 from ..settings import Setting
 from .bath import BATH_SETTINGS
 from .calibration import HIGHEST_ORDER, fit
+from .gauge import GAUGE_SETTINGS
 from .reduction import READINGS, REDUCED, reduce
 from .report import derive, describe
 from .scales import SCALE_NAMES
@@ -44,18 +45,7 @@ SETTINGS = (
         choices=READINGS,
     ),
     *BATH_SETTINGS,
-    Setting(
-        "gauge_factor",
-        "Multiplies every vapour pressure. Give it the uncertainty of the gauge's calibration.",
-        default="1",
-        above=0,
-    ),
-    Setting(
-        "gauge_offset",
-        "Added to every vapour pressure. Give it the uncertainty of the gauge's zero.",
-        "Pa",
-        "0 Pa",
-    ),
+    *GAUGE_SETTINGS,
     Setting(
         "reference_offset",
         "Added to every reference temperature. Give it the uncertainty of the reference "

@@ -6,6 +6,7 @@ from ..arrays import Array, Columns
 from ..errors import RowError
 from ..settings import Settings
 from .bath import bath_density, hydrostatic_head
+from .gauge import pressure_of
 from .scales import SCALES, Scale, convert_rows, outside, temperature_from_pressure
 from .weights import with_stated
 
@@ -34,7 +35,7 @@ def _check_pressures(pressure: Array, scale: Scale, what: str) -> None:
 def _from_vapour(columns: Columns, settings: Settings) -> dict[str, Array]:
     name = settings["scale"]
     scale = SCALES[name]
-    surface = settings["gauge_factor"] * columns["pressure"] + settings["gauge_offset"]
+    surface, of_gauge = pressure_of(columns, settings)
     _check_pressures(surface, scale, "")
     depth = columns["depth"] if "depth" in columns else np.full_like(surface, settings["depth"])
     density = bath_density(depth, settings)
@@ -47,8 +48,8 @@ def _from_vapour(columns: Columns, settings: Settings) -> dict[str, Array]:
         )
 
     reduced = {"pressure": pressure, "temperature": temperature_from_pressure(pressure, name)}
-    if (of_gauge := settings.sigma(columns, "pressure")) is not None:
-        sigma = settings["gauge_factor"] * of_gauge * scale.slope(pressure)
+    if of_gauge is not None:
+        sigma = of_gauge * scale.slope(pressure)
     elif (own := settings.sigma({**columns, **reduced}, "temperature")) is not None:
         sigma = own
     else:

@@ -11,6 +11,7 @@ from ..settings import Relative, Setting, Settings
 from ..views import Table
 from .bath import bath_density, surface_pressure
 from .curves import CurieWeiss
+from .gauge import gauge_reading
 from .readings import simulated_resistance
 from .scales import SCALES, pressure_from_temperature
 
@@ -63,7 +64,7 @@ def make(settings: Settings, rng: np.random.Generator) -> Table:
         scale, depth = settings["scale"], settings["depth"]
         deep = pressure_from_temperature(temperature, scale)
         surface = surface_pressure(deep, depth, scale, bath_density(depth, settings))
-        truth = {"pressure": (surface - settings["gauge_offset"]) / settings["gauge_factor"]}
+        truth = {"pressure": gauge_reading(surface, settings)}
         standard = f"vapour pressures on {SCALES[scale].title}"
     else:
         truth = {"temperature": temperature - settings["reference_offset"]}

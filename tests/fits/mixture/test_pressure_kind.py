@@ -55,6 +55,13 @@ def test_an_exact_record_without_sigmas_gives_its_a(analysed, a):
     assert "name no scale" in result.notes
 
 
+def test_the_gauges_calibration_acts_on_the_pressures(analysed):
+    record = exact(2.0, np.linspace(0.1, 0.9, 5))
+    record["pressure"] = (record["pressure"] - 30) / 1.01
+    result = analysed(KIND, record, gauge_factor=1.01, gauge_offset="30 Pa")
+    assert result.fitted.values["a"] == pytest.approx(0.09, abs=1e-9)
+
+
 def test_points_on_the_edges_of_the_range_are_fitted(analysed):
     record = exact(np.repeat([1.25, 3.2], 5), np.tile(np.linspace(0, 1, 5), 2))
     record["pressure"] *= 1 + 1e-3 * np.array([-1, 0, 0, 0, 1] * 2)
