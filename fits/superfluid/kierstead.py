@@ -42,13 +42,6 @@ def temperature_from_pressure(pressure: ArrayLike, scale: str = "its90") -> Arra
     return LAMBDA_POINT[scale] + _offset(PRESSURE[scale], bar / ATMOSPHERE)
 
 
-def pressure_from_temperature(temperature: ArrayLike, scale: str = "its90") -> Array:
-    """P_λ in bar."""
-    low, high = LAMBDA_POINT[scale] + np.array(OFFSETS)
-    x = within(temperature, low, high, "temperature", "K", LINE) - LAMBDA_POINT[scale]
-    return ATMOSPHERE * _series(PRESSURE[scale], x)
-
-
 def density_from_pressure(pressure: ArrayLike) -> Array:
     """ρ_λ in g/cm³, from 0 to 30.2 bar."""
     return _series(DENSITY, temperature_from_pressure(pressure) - LAMBDA_POINT["its90"])

@@ -53,8 +53,9 @@ class Liquid:
 
     @cached_property
     def _polynomials(self) -> Array:
-        series = [self.f0, polyder(self.f0), polyder(self.f0, 2), self.f1]
-        series += [self.cold.coefficients, self.cold.slope.coef]
+        f0 = np.array(self.f0)
+        series = [f0, polyder(f0), polyder(f0, 2), np.array(self.f1)]
+        series += [self.cold.polynomial.coef, self.cold.slope.coef]
         matrix = np.zeros((len(series), max(map(len, series))))
         for row, coefficients in zip(matrix, series, strict=True):
             row[: len(coefficients)] = coefficients

@@ -41,7 +41,7 @@ def _checked(liquid: Liquid, name: str, values: ArrayLike) -> Array:
         within(array, 0, HIGHEST_DENSITY, name, "g/cm³", MODEL)
     elif not ((array <= 25) & np.isfinite(array)).all():
         # A margin for the thermal pressure, which is negative in the dense liquid.
-        highest = np.floor(liquid.cold.pressure(HIGHEST_DENSITY)) - 10
+        highest = float(np.floor(liquid.cold.pressure(HIGHEST_DENSITY))) - 10
         within(array, -np.inf, highest, name, "bar", MODEL)
     return array
 

@@ -1,0 +1,39 @@
+"""What the user of a prediction should know of it."""
+
+from ..settings import Settings
+from .cold import ColdEquation
+from .declarations import Calibrated
+from .dispersion import LOWEST_DENSITY
+from .properties import State
+
+LOWEST_MELTING_PRESSURE = 25.3  # bar
+SOFT_PHONONS = LOWEST_DENSITY + 0.003  # g/cm³: the spinodal passes this density at about 1 K
+
+
+def caution(model: Calibrated, state: State, settings: Settings) -> None:
+    """Warn of the states that lie where the model is extrapolated or inconsistent."""
+    if model.extrapolated(state.density).any():
+        settings.warn(
+            f"f₀ and f₁ were calibrated at {model.extent}, and are extrapolated in the rows so "
+            "marked. No uncertainty here includes the error of that extrapolation."
+        )
+    if (state.pressure > LOWEST_MELTING_PRESSURE).any():
+        settings.warn(
+            f"Helium freezes at {LOWEST_MELTING_PRESSURE} bar when cold, and at 30.1 bar on the "
+            "lambda line. Rows above the melting pressure describe a metastable liquid."
+        )
+    soft = (state.density < SOFT_PHONONS) & (state.temperature > 0)
+    if soft.any() and (words := mismatch(model.liquid.cold)):
+        settings.warn(words)
+
+
+def mismatch(cold: ColdEquation) -> str:
+    """Words for an equation of state whose spinodal is not that of the dispersion curve."""
+    if cold.spinodal_density > LOWEST_DENSITY - 1e-3:
+        return ""
+    return (
+        f"The dispersion curve goes soft at {LOWEST_DENSITY:.4f} g/cm³, but {cold.name} only at "
+        f"{cold.spinodal_density:.4f} g/cm³. Above T = 0 the first ends the liquid, so the cold "
+        f"spinodal tends to {float(cold.pressure(LOWEST_DENSITY)):.2f} bar, and not to "
+        f"P_c = {cold.spinodal_pressure:.2f} bar."
+    )

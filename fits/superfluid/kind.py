@@ -1,0 +1,115 @@
+"""The kind `superfluid`: from entropies and normal fractions to f₀ and f₁."""
+
+import numpy as np
+
+from ..analysis import Analysis, Outcome, Spread, Value
+from ..arrays import Columns
+from ..settings import Fitted, Setting
+from ..thermometry.readings import THERMOMETER_SETTING
+from ..thermometry.scales import SCALE_NAMES
+from ..views import Views
+from .declarations import COEFFICIENTS, ENERGY_SCALE, EQUATION_OF_STATE, Q_MAX, calibrated
+from .dispersion import roton_gap
+from .figures import cold_figures, thermal_figures
+from .fitting import fit
+from .landmarks import landmarks
+from .phase_diagram import lambda_figure, phase_diagram, tables
+from .points import data_figures, interaction_figures, judge, points_table
+from .reduction import REDUCED, reduce
+from .simulation import SIMULATION
+
+# Densities of the saturated liquid in g/cm³: where neutrons measure the gap, and at T_λ.
+COLD_DENSITY = 0.1452
+LAMBDA_DENSITY = 0.1462
+
+SETTINGS = (
+    Setting(
+        "free",
+        "energy_scale, to fit it too; and coefficients, of which the highest named sets its "
+        "polynomial's degree. Otherwise the degrees are 1 and 2, or what the densities support.",
+        type="names",
+        choices=("energy_scale", *COEFFICIENTS["f0"], *COEFFICIENTS["f1"]),
+    ),
+    Setting(
+        "scale",
+        "The scale of the record's temperatures. With none, they are used as given.",
+        type="choice",
+        choices=("its90", *SCALE_NAMES),
+        per_file=True,
+    ),
+    Setting(
+        "result_scale",
+        "The scale on which f₀ and f₁ are found. Those of Maris and Edwards are on t58.",
+        default="its90",
+        type="choice",
+        choices=("its90", "t58"),
+    ),
+    Setting(
+        "lambda_rows",
+        "Which rows without a normal fraction lie on the lambda line: all, none, or those that "
+        "are near the known line.",
+        default="auto",
+        type="choice",
+        choices=("auto", "all", "none"),
+        per_file=True,
+    ),
+    Q_MAX,
+    ENERGY_SCALE,
+    EQUATION_OF_STATE,
+    THERMOMETER_SETTING,
+)
+
+
+def derive(fitted: Fitted) -> dict[str, Value]:
+    model = calibrated(fitted)
+    liquid, points = model.liquid, landmarks(model.liquid)
+    n4f0, _, _, n4f1, *_ = liquid.polynomials(np.array([LAMBDA_DENSITY]))[:, 0]
+    gap = liquid.energy_scale * float(roton_gap(COLD_DENSITY))
+
+    def mark(about: str, density: float) -> str:
+        return about + (" (extrapolated)" if model.extrapolated(np.array(density)) else "")
+
+    at_lambda = mark(f"at {LAMBDA_DENSITY} g/cm³, the lambda point", LAMBDA_DENSITY)
+    values = {
+        "n4f0": Value(float(n4f0), "K", "n₄f₀", at_lambda),
+        "n4f1": Value(float(n4f1), "K", "n₄f₁", at_lambda),
+        "roton_gap": Value(gap, "K", "Δ₀", f"roton gap at T = 0 and {COLD_DENSITY} g/cm³"),
+    }
+    for name, symbol, about, point in (
+        ("P_corner", "P_corner", "the lambda line meets the spinodal", points.corner),
+        ("P_lambda_max", "P(T_λ max)", "T_λ is highest", points.warmest),
+        ("P_zero_expansion", "P_λ(α = 0)", "α = 0 on the lambda line, by Eq. B5", points.critical),
+    ):
+        where = mark(f"where {about}", point.density[0])
+        values[name] = Value(float(point.pressure[0]), "bar", symbol, where)
+    warmest = mark("the highest T_λ", points.warmest.density[0])
+    values["T_lambda_max"] = Value(float(points.warmest.temperature[0]), "K", "T_λ max", warmest)
+    return values
+
+
+def describe(data: Columns, outcome: Outcome, fitted: Fitted, spread: Spread) -> Views:
+    model = calibrated(fitted)
+    points = points_table(data, outcome, model)
+    judge(data, points.columns, outcome, fitted)
+    figures = [
+        phase_diagram(data, fitted, spread),
+        *data_figures(data, points.columns),
+        *interaction_figures(points.columns, fitted, spread),
+        lambda_figure(fitted, spread),
+        *cold_figures(model.liquid),
+        *thermal_figures(model),
+    ]
+    return Views(figures, {"points": points, **tables(fitted, spread)})
+
+
+SUPERFLUID = Analysis(
+    title="Roton interactions and the superfluid under tension",
+    settings=SETTINGS,
+    reduced=REDUCED,
+    reduce=reduce,
+    fit=fit,
+    describe=describe,
+    derive=derive,
+    headline=("n4f0", "n4f1", "roton_gap", "P_corner"),
+    simulation=SIMULATION,
+)

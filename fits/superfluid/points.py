@@ -1,0 +1,136 @@
+"""The rows of a calibration, one by one: their f₀ and f₁, and how well the fit meets them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from ..analysis import Outcome, Spread
+from ..arrays import Array, Columns
+from ..settings import Fitted
+from ..views import Axis, Figure, Series, Table
+from .calibration import point_by_point
+from .cautions import mismatch
+from .curves import BAND, DASHES, DENSITY, TEMPERATURE, marked
+from .declarations import PRODUCTS, Calibrated, as_table, calibrated
+from .fitting import predict
+from .liquid import PUBLISHED, Liquid
+from .reduction import MEASURED
+
+STEP = 1e-6  # relative
+PLAUSIBLE_F0 = (-14.0, -3.0)  # K; the published values run from −6.5 to −9.7
+POOR_ENTROPY = 3.0  # per cent
+
+
+def _interactions(state: Mapping[str, Array], liquid: Liquid) -> Array:
+    t, rho, s, fraction = (state[name] for name in MEASURED)
+    found = point_by_point(t, rho, s, fraction, liquid)
+    return np.array([found.n4f0, found.n4f1])
+
+
+def points_table(data: Columns, outcome: Outcome, model: Calibrated) -> Table:
+    """§4A and §4B for each row alone, with the errors of that row."""
+    liquid, values = model.liquid, _interactions(data, model.liquid)
+    variance = np.zeros_like(values)
+    for name, sigma in outcome.noise.items():
+        if sigma.any():
+            moved = _interactions({**data, name: data[name] * (1 - STEP)}, liquid)
+            variance += ((moved - values) * np.nan_to_num(sigma / data[name]) / STEP) ** 2
+    sigmas = np.sqrt(variance) * outcome.solution.inflation
+    entropy = predict(liquid, data["temperature"], data["density"])[0]
+    columns = {name: data[name] for name in MEASURED}
+    for name, value, sigma in zip(("n4f0", "n4f1"), values, sigmas, strict=True):
+        columns |= {name: value, f"sigma_{name}": sigma}
+    columns["model_entropy"] = entropy
+    columns["entropy_deviation"] = 100 * (1 - entropy / data["entropy"])
+    caption = (
+        f"n₄f₀ from each row's entropy, and n₄f₁ from its normal fraction, with q_max = "
+        f"{liquid.q_max:g} /Å and energy_scale = {liquid.energy_scale:.5g}."
+    )
+    return as_table("f₀ and f₁ point by point", columns, caption)
+
+
+def judge(data: Columns, points: Columns, outcome: Outcome, fitted: Fitted) -> None:
+    """Say how well the fit meets the entropies, and what it cannot tell."""
+    settings, model, solution = fitted.settings, calibrated(fitted), outcome.solution
+    deviation = points["entropy_deviation"][np.isfinite(points["entropy_deviation"])]
+    if solution.dof and deviation.size:
+        worst = abs(deviation).max()
+        settings.note(
+            f"The fit meets the entropies to {np.sqrt(np.mean(deviation**2)):.2g} % rms, and "
+            f"{worst:.2g} % at worst."
+        )
+        below = (data["normal_fraction"] != 1).any()
+        if below and worst > POOR_ENTROPY and "energy_scale" not in solution.values:
+            settings.warn(
+                f"The fit misses an entropy by {worst:.2g} %. The functional's roton gap is about "
+                '2 % too high: set free="energy_scale" to fit it.'
+            )
+    elif not solution.weighted:
+        settings.warn(
+            "With as many values as parameters there is no scatter to estimate errors from. "
+            "Give sigma_entropy and sigma_temperature."
+        )
+    if "energy_scale" in solution.values and (data["normal_fraction"] == 1).all():
+        settings.warn(
+            "The lambda line alone can hardly tell energy_scale from f₀. Add rows well below T_λ."
+        )
+    n4f0 = polyval(data["density"], model.liquid.f0)
+    if (odd := (n4f0 < PLAUSIBLE_F0[0]) | (n4f0 > PLAUSIBLE_F0[1])).any():
+        settings.warn(
+            f"n₄f₀ comes out as {n4f0[odd][0]:.3g} K, far from the −7 K of helium. Check the "
+            "entropy's unit, and that the record has rows above 1.5 K, where rotons interact."
+        )
+    for f in ("f0", "f1"):
+        if len(getattr(model.liquid, f)) < len(getattr(PUBLISHED, f)):
+            shape = "constant" if len(getattr(model.liquid, f)) == 1 else "linear"
+            settings.note(
+                f"{PRODUCTS[f]} is taken as {shape} in density, a lower degree than Maris and "
+                f"Edwards use. Away from {model.extent}, no uncertainty includes that choice."
+            )
+    if words := mismatch(model.liquid.cold):
+        settings.note(words)
+    if data["scale_stated"].any() and not data["scale_stated"].all():
+        settings.warn(
+            "Only some of the files state a temperature scale. State it for all, in a comment "
+            'such as "# scale: t58", or with the setting scale.'
+        )
+
+
+def interaction_figures(points: Columns, fitted: Fitted, spread: Spread) -> list[Figure]:
+    """Figs. 5 and 6."""
+    model = calibrated(fitted)
+    low, high = model.densities
+    density = np.union1d(np.linspace(min(0.11, low), max(0.175, high), 80), [low, high])
+
+    def curves(of: Fitted) -> Array:
+        return calibrated(of).liquid.polynomials(density)[[0, 3]]
+
+    figures = []
+    for f, number, equation, curve, band in zip(
+        ("f0", "f1"), (5, 6), (16, 25), curves(fitted), spread(curves), strict=True
+    ):
+        rows = Series(points["density"], points[f"n4{f}"], "rows", sigma=points[f"sigma_n4{f}"])
+        published = polyval(density, getattr(PUBLISHED, f))
+        series = [
+            *([rows] if np.isfinite(points[f"n4{f}"]).any() else []),
+            *marked(density, curve, model.extrapolated(density), "fit", 1, band),
+            Series(density, published, f"Eq. {equation}", "dotted", group=2),
+        ]
+        title = f"The interaction {PRODUCTS[f]} (Fig. {number})"
+        axis = Axis(PRODUCTS[f], "K")
+        figures.append(Figure(f"n4{f}", title, DENSITY, axis, series, f"{DASHES} {BAND}"))
+    return figures
+
+
+def data_figures(data: Columns, points: Columns) -> list[Figure]:
+    """For a record below the lambda line, what the fit gains on the published parameters."""
+    if (data["normal_fraction"] == 1).all():
+        return []
+    published = predict(PUBLISHED, data["temperature"], data["density"])[0]
+    series = [
+        Series(data["temperature"], points["entropy_deviation"], "this fit"),
+        Series(data["temperature"], 100 * (1 - published / data["entropy"]), "Maris and Edwards"),
+    ]
+    axis = Axis("(S − model)/S", "%")
+    return [Figure("entropy", "Measured entropy against the model", TEMPERATURE, axis, series)]
