@@ -1,0 +1,137 @@
+"""From a file's tables to one record: the choice of sheet, the exclusions, the joining."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hefit.fits.arrays import Mask
+
+from ..records import DataError, Exclusion, Fault, Record
+from ..validate import find_faults
+from . import preamble
+from .columns import Part, read_columns
+from .exclusions import RowFinder
+from .formats import by_sheet
+from .matching import Match, match_columns
+from .options import Options
+from .table import Document
+from .wording import listed, on_lines, quoted, refusal, shortened
+
+if TYPE_CHECKING:
+    from hefit.schemas.base import Schema
+
+
+def _choose_sheet(sheets: list[list[Match]], name: str) -> list[Match]:
+    """The one sheet with the columns. If none has them all, the nearest, for its faults."""
+    fitting = [each for each in sheets if any(m.chosen and not m.missing for m in each)]
+    complete = [each for each in fitting if any(not match.faults for match in each)]
+    if len(fitting) > 1 and complete:
+        titles = listed([quoted(each[0].table.sheet) for each in fitting], "or")
+        raise refusal(name, "Several sheets have these columns.", f"Set sheet to {titles}.")
+    return max(fitting or sheets, key=lambda each: max(len(match.chosen) for match in each))
+
+
+def _exclude(
+    matches: Sequence[Match], exclusions: Sequence[Exclusion], options: Options
+) -> tuple[list[Mask], list[dict[str, Any]], list[str]]:
+    """The rows of each table that are kept, those left out, and warnings."""
+    tables = [match.table for match in matches]
+    kept = [np.ones(len(table.lines), bool) for table in tables]
+    left_out = {line: why for table in tables for line, why in table.cut_off.items()}
+    finder, warnings = RowFinder(tables, options), []
+    for exclusion in exclusions:
+        found = finder.find(exclusion.cells)[exclusion.occurrence - 1 : exclusion.occurrence]
+        for number, row in found:
+            kept[number][row] = False
+            left_out[int(tables[number].lines[row])] = exclusion.why
+        if not found:
+            cells = shortened(", ".join(map(str, exclusion.cells)), 100)
+            warnings.append(
+                f"The excluded row ({cells}: {exclusion.why}) is no longer in the file, so nothing "
+                "is left out for it. Remove the exclusion, or exclude the row as it now reads."
+            )
+    return kept, [{"line": line, "why": left_out[line]} for line in sorted(left_out)], warnings
+
+
+def _header_faults(matches: Sequence[Match], parts: Sequence[Part], name: str) -> list[Fault]:
+    faults = [f for m, part in zip(matches, parts, strict=True) for f in (*m.faults, *part.faults)]
+    if len(matches) == 1:
+        return faults
+    choose = f"The file has {len(matches)} tables: to read only one, give the setting segment."
+    if faults:
+        return [*faults[:-1], replace(faults[-1], remedy=f"{faults[-1].remedy} {choose}")]
+    for match, part in zip(matches, parts, strict=True):
+        if differing := sorted(part.columns.keys() ^ parts[0].columns.keys()):
+            problem = f"Only one of this table and the first has {listed(differing)}."
+            faults.append(Fault(name, match.table.header_line, "", problem, choose))
+    return faults
+
+
+def assemble(
+    document: Document,
+    name: str,
+    digest: str,
+    schema: type[Schema],
+    options: Options,
+    exclusions: Sequence[Exclusion],
+) -> Record:
+    sheets = [
+        [match_columns(table, schema, name, options) for table in tables]
+        for tables in by_sheet(document, name, options)
+    ]
+    matches = _choose_sheet(sheets, name)
+    kept, left_out, warnings = _exclude(matches, exclusions, options)
+    specs = schema.specs_with_sigmas()
+    parts: list[Part] = []
+    for match, rows in zip(matches, kept, strict=True):
+        units = parts[0].units if parts else {}
+        parts.append(read_columns(match, specs, rows, units, name, options))
+    faults = _header_faults(matches, parts, name)
+
+    def joined(arrays: list[Any]) -> Any:
+        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+    notes = []
+    if len(sheets) > 1:
+        notes.append(f"Of {len(sheets)} sheets, {quoted(matches[0].table.sheet)} is read.")
+    if len(parts) > 1:
+        starts = on_lines([int(match.table.lines[0]) for match in matches])
+        notes.append(f"The {len(parts)} tables that begin on {starts} are joined.")
+    first = parts[0]
+    shared = [column for column in first.columns if all(column in part.columns for part in parts)]
+    opening = [*document.preamble, *matches[0].table.preamble]
+    prose = [*opening, *document.remarks]
+    record = Record(
+        name,
+        digest,
+        joined([part.lines for part in parts]),
+        {column: joined([part.columns[column] for part in parts]) for column in shared},
+        first.headers,
+        first.units,
+        preamble.nature(prose),
+        preamble.source(opening),
+        preamble.statements(prose),
+        left_out,
+        len(left_out),
+        list(dict.fromkeys([*(text for part in parts for text in part.warnings), *warnings])),
+        list(dict.fromkeys([*notes, *(text for part in parts for text in part.notes)])),
+        {
+            "header_line": matches[0].table.header_line,
+            "flaws": [flaw for part in parts for flaw in part.flaws],
+            "written": {
+                column: form
+                for column, form in first.written.items()
+                if all(part.written.get(column) == form for part in parts)
+            },
+        },
+    )
+    if faults:
+        found = find_faults(record, schema)
+        skipping = options.get("on_invalid") == "skip"
+        in_rows, more = ([], 0) if skipping else (found.in_rows, found.more)
+        raise DataError([*faults, *found.in_columns, *in_rows], more)
+    return record

@@ -1,0 +1,171 @@
+"""From a header and the lines under it to a table, with the rows that do not fit it marked."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hefit.fits.arrays import Index
+
+from . import files
+from .cells import NUMBER as NUMBER_PATTERN
+from .cells import is_number, matching
+from .header import Header
+from .headings import heading
+from .layout import NUMBER, shape
+from .lines import Lines, Rows, split, split_rows
+from .options import SPACES
+from .table import Damage, Table
+from .wording import counted, on_lines, quoted
+
+SAMPLE = 60
+
+
+def spread(indices: Index, most: int = SAMPLE) -> Index:
+    """Some of them, evenly from the first to the last."""
+    return indices[np.linspace(0, len(indices) - 1, min(most, len(indices))).astype(int)]
+
+
+def _digits(cell: str) -> tuple[int, int]:
+    """The number of decimals, and of characters in the exponent."""
+    mantissa, *exponent = re.split("(?=[eEdD])", cell)
+    return len("".join(re.split("[.,]", mantissa)[1:])), len("".join(exponent))
+
+
+def _last_line(lines: Lines, indices: Index, separator: str) -> str:
+    """With no line feed after it, the last row is "cut", "doubtful" or ""."""
+    if lines.data.endswith(b"\n") or indices[-1] != len(lines) - 1 or len(indices) < 2:
+        return ""
+    *before, last = (split(lines[index], separator) for index in indices[-21:])
+    if len(last) < min(map(len, before)):
+        return "cut"
+    above = [row[len(last) - 1] for row in before if len(row) >= len(last)]
+    if not above or not all(map(is_number, above)) or lines.data[-1:] in (b" ", b'"'):
+        return ""
+    if not is_number(last[-1]):
+        return "cut" if re.fullmatch(r'"?[-+−\d.,]*(?:[eEdD][-+]?)?', last[-1]) else ""
+    forms, own = {_digits(cell) for cell in above}, _digits(last[-1])
+    if len(forms) == 1 and len(above) > 2 and own < min(forms):
+        return "cut"
+    shorter = len(last[-1].lstrip("+-")) < min(len(cell.lstrip("+-")) for cell in above)
+    lost_exponent = not own[1] and any(exponent for _, exponent in forms)
+    return "doubtful" if shorter or lost_exponent else ""
+
+
+def _too_long(
+    lines: Lines, indices: Index, rows: Rows, separator: str, usual: int, numeric: int, named: int
+) -> Index:
+    """Rows with a number where the others have none, which pushes cells into the wrong column."""
+    longer = np.flatnonzero(rows.counts > (usual if separator != SPACES else min(usual, named)))
+    if not len(longer):
+        return longer
+    pushed = matching(rows.column(numeric, longer), NUMBER_PATTERN)
+    unnamed = rows.counts[longer] > named
+    if separator == ",":
+        unnamed |= lines.search(indices[longer], r"(?:^|,) *[-+]?\d+,\d")
+    return longer[pushed & unnamed]
+
+
+def _misplaced(line: str, full: str) -> bool:
+    """Whether a short row's cells fail to stand under the first cells of a full one."""
+    pairs = zip(re.finditer(r"\S+", line), re.finditer(r"\S+", full), strict=False)
+    return any(own.start() != other.start() and own.end() != other.end() for own, other in pairs)
+
+
+def _too_short(lines: Lines, indices: Index, rows: Rows, separator: str, numeric: int) -> Index:
+    """Rows that lack a cell, where it is not clear which."""
+    shorter = np.flatnonzero(rows.counts < numeric)
+    if len(shorter) <= max(1, len(indices) // 10):
+        if separator != SPACES:
+            return shorter
+    elif separator != SPACES:
+        return shorter[:0]  # this writer leaves off empty cells at the end
+    full = lines[indices[np.argmax(rows.counts >= numeric)]]
+    return shorter[[_misplaced(lines[index], full) for index in indices[shorter]]]
+
+
+def _unnamed_doubt(header: Header, sample: Sequence[Sequence[str]], numeric: int, mark: str) -> str:
+    """With more columns than names, the names may not begin at the first."""
+    named = len(header.headings)
+    counts = f"The header has {counted(named, 'name')}, but the rows have {numeric} numbers"
+    if not header.fits:
+        return "The names in the header cannot be matched to the columns under them."
+    if not 0 < named < numeric:
+        return ""
+    columns = [[row[i] for row in sample if len(row) > i] for i in range(numeric - 1)]
+    whole = [all(re.fullmatch(r"[-+]?\d+", cell) for cell in cells) for cells in columns[:named]]
+    if any(whole) and mark == ",":
+        return f"{counts}: there is a column of row numbers, or the commas are also decimal marks."
+    if any(whole) or not all(any(map(is_number, cells)) for cells in columns[:named]):
+        return f"{counts}, so it is not clear which have no name."
+    return ""
+
+
+def make_table(
+    lines: Lines, indices: Index, header: Header, separator: str, ragged: bool = False
+) -> Table:
+    """The table of these lines. `ragged` is for a format whose rows differ in length by design."""
+    warnings, cut_off = [], {}
+    last = _last_line(lines, indices, separator)
+    if last == "cut":
+        cut_off = {len(lines): f"the last line, {quoted(lines[len(lines) - 1])}, is cut off"}
+        indices = indices[:-1]
+        warnings.append(
+            f"Line {len(lines)} is left out: it is shorter than the others and has no line end, "
+            "as if the logger were still writing. If it is complete, end it with a line break."
+        )
+    elif last == "doubtful":
+        warnings.append(
+            f"Line {len(lines)} is used, but it has no line end and its last number is shorter "
+            "than those above. Check that it is not cut off."
+        )
+    rows = split_rows(lines, indices, separator)
+    named = len(header.headings)
+    frequencies = np.bincount(rows.counts)
+    usual = len(frequencies) - 1 - int(frequencies[::-1].argmax())
+    if (
+        0 < named < len(frequencies)
+        and frequencies[named]
+        and (separator == SPACES or named < usual)
+    ):
+        usual = named
+    typical = spread(np.flatnonzero(rows.counts == usual), SAMPLE if usual < 100 else 5)
+    sample = [split(lines[index], separator) for index in indices[typical]]
+    numeric = max(shape(cells).rfind(NUMBER) + 1 for cells in sample)
+    width = max(named, *(len(shape(cells)) for cells in sample))
+    files.check_shape(lines.name, len(indices), width)
+    table = Table(
+        [*header.headings, *[heading("")] * (width - named)],
+        indices + 1,
+        rows.column,
+        None if header.line is None else header.line + 1,
+        separator=separator,
+        sample=sample,
+        cut_off=cut_off,
+        warnings=warnings,
+    )
+    if ragged:
+        return table
+    doubt = _unnamed_doubt(header, sample, numeric, separator)
+    if 0 < named < numeric and not doubt:
+        warnings.append(
+            f"The header names {named} of {numeric} columns. They are taken to be the first."
+        )
+    long = _too_long(lines, indices, rows, separator, usual, numeric, named or usual)
+    short = _too_short(lines, indices, rows, separator, numeric)
+    if len(kept := np.setdiff1d(np.flatnonzero(rows.counts < numeric), short)):
+        warnings.append(
+            f"The cells that are missing on {on_lines(indices[kept] + 1)} are taken to be the last."
+        )
+
+    def problem(row: int) -> str:
+        count = int(rows.counts[row])
+        text = f"{quoted(lines[indices[row]])} has {counted(count, 'cell')}, not {usual}."
+        slipped = separator == "," and count > usual
+        return text + " Has a decimal comma slipped in among the points?" * slipped
+
+    damage = Damage(np.union1d(long, short), problem, "Give the row one cell for each column.")
+    return replace(table, doubt=doubt, damage=[damage] if len(damage.rows) else [])

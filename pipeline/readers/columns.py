@@ -1,0 +1,145 @@
+"""A matched table's columns as numbers in the schema's units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hefit.fits.arrays import Array, Index, Mask
+
+from ..records import Fault
+from ..units import Conversion, UnitError, conversion
+from .cells import numbers
+from .matching import LIKE_A_SIGMA, RELATIVE, SIGMA, Choice, Match
+from .options import Options
+from .wording import listed, quoted
+
+if TYPE_CHECKING:
+    from hefit.schemas.base import ColumnSpec
+
+EXPLAINED = 1000  # faulty cells of a column whose own text is kept for the message
+
+
+@dataclass(frozen=True)
+class Part:
+    """One table's share of a record. `validate` says what `flaws` and `written` hold."""
+
+    lines: Index
+    columns: dict[str, Array] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    headers: dict[str, str] = field(default_factory=dict)
+    written: dict[str, list[Any]] = field(default_factory=dict)
+    flaws: list[list[Any]] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def _is_relative(name: str, choice: Choice, match: Match) -> bool:
+    """Per cent are relative, unless the column itself is written in per cent."""
+    base = match.chosen.get(name.removeprefix(SIGMA))
+    return (
+        name.startswith(SIGMA)
+        and choice.unit in RELATIVE
+        and not (base and base.unit == choice.unit)
+    )
+
+
+def _conversion(choice: Choice, target: str, spec: ColumnSpec) -> Conversion:
+    """For columns of any unit, `target` is that of the first table."""
+    if spec.unit is not None and choice.unit not in RELATIVE:
+        return choice.convert
+
+    return conversion(choice.unit, target)
+
+
+def _is_spare(name: str, match: Match, specs: Mapping[str, ColumnSpec], empty: set[str]) -> bool:
+    """Whether the file can do without a column."""
+    rest = [specs[other] for other in match.chosen if other not in empty]
+    if specs[name].required or any(name in spec.needs for spec in rest):
+        return False
+    return not specs[name].group or any(spec.group == specs[name].group for spec in rest)
+
+
+def _remark(part: Part, match: Match) -> None:
+    unused = [match.table.headings[index] for index in match.unused]
+    if named := [quoted(each.text) for each in unused if each.text]:
+        part.notes.append(f"Columns not used: {listed(named)}.")
+    if not any(name.startswith(SIGMA) for name in match.chosen):
+        for each in [each for each in unused if LIKE_A_SIGMA.fullmatch(each.name)][:3]:
+            part.warnings.append(
+                f"{quoted(each.text)} is not used. If it is a standard deviation, say of what "
+                f"with a setting such as columns.sigma_{list(match.chosen)[-1]} = {quoted(each.text)}."
+            )
+
+
+def read_columns(
+    match: Match,
+    specs: Mapping[str, ColumnSpec],
+    kept: Mask,
+    units: Mapping[str, str],
+    file: str,
+    options: Options,
+) -> Part:
+    """The `kept` rows. A cell that cannot be read is ∞. `units` are those of earlier tables."""
+    table = match.table
+    rows = slice(None) if kept.all() else kept
+    part = Part(
+        table.lines[rows], warnings=[*table.warnings, *match.warnings], notes=[*table.notes]
+    )
+    usable = [name for name in specs if name in match.chosen and not match.chosen[name].problem]
+    read = {
+        name: numbers(table, match.chosen[name].index, options.get("decimal")) for name in usable
+    }
+    empty = {name for name in usable if np.isnan(read[name].values).all()}
+    damaged = np.zeros(len(kept), bool)
+    for damage in table.damage:
+        damaged[damage.rows] = True
+        for row in damage.rows[kept[damage.rows]][:EXPLAINED].tolist():
+            part.flaws.append([int(table.lines[row]), "", damage.problem(row), damage.remedy])
+
+    for name in usable:
+        choice, column, spec = match.chosen[name], read[name], specs[name]
+        label, base = match.label(choice.index), name.removeprefix(SIGMA)
+        if name in empty and _is_spare(name, match, specs, empty):
+            part.notes.append(f"{quoted(label)} is empty, and is not used.")
+            continue
+        if base != name and base not in part.columns:
+            continue
+        if column.doubt:
+            remedy = 'Say which is the decimal mark with the setting decimal = "comma" or "point".'
+            part.faults.append(Fault(file, table.header_line, label, column.doubt, remedy))
+            continue
+        target = spec.unit
+        if target is None:
+            target = units.get(base, match.chosen[base].unit)
+        with np.errstate(all="ignore"):
+            if _is_relative(name, choice, match):
+                size = np.abs(part.columns[base])
+                # A faulty value is reported once, and not again for its sigma.
+                size = np.where(np.isfinite(size), size, 1.0)
+                values = column.values[rows] * RELATIVE[choice.unit] * size
+            else:
+                try:
+                    same = base != name and not choice.unit and spec.unit is None
+                    convert = _conversion(match.chosen[base] if same else choice, target, spec)
+                except UnitError as error:
+                    remedy = "Give both the same kind of unit."
+                    part.faults.append(Fault(file, table.header_line, label, str(error), remedy))
+                    continue
+                values = convert(column.values[rows], difference=base != name)
+                offset = 0.0 if base != name else convert.offset
+                part.written[name] = [choice.unit, float(convert.scale), offset]
+                if convert.read_as:
+                    part.notes.append(f"The unit of {quoted(label)} is read as {convert.read_as}.")
+        part.columns[name] = np.where(damaged[rows], np.inf, values) if table.damage else values
+        part.units[name], part.headers[name] = target, label
+        bad = np.isinf(column.values) if spec.nullable else ~np.isfinite(column.values)
+        for row in np.flatnonzero(bad & kept & ~damaged)[:EXPLAINED].tolist():
+            part.flaws.append([int(table.lines[row]), name, *column.fault(row)])
+    if match.chosen:
+        _remark(part, match)
+    return part

@@ -1,0 +1,96 @@
+"""A column's heading, taken apart into a name and a unit: "P (atm)", "P/kPa", "p_mbar"."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ..units import is_unit
+
+LONGEST = 200
+
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(((?:[^()]|\([^()]*\))*)\)")
+_JOINT = re.compile(r"\s*[/,:]\s*|[ _]in[ _]|[_\s]+")
+_SIGMA_OF = re.compile(r"(?i)(sigma|σ|u|s|sd|std|err|δ)\((\w+)\)")
+# After a space or an underscore, any other single letter is a subscript: T_c, sigma_P.
+_LETTER_UNITS = "KkVvsSΩ%"
+_WORDS = ("in", "fraction", "count", "counts", "cycles", "periods", "amp")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`text` is as written. `others` are further pairs of a name and a unit that it may mean."""
+
+    text: str
+    name: str
+    unit: str = ""
+    others: tuple[tuple[str, str], ...] = ()
+    stated_too: str = ""  # a second unit, from a row of units, which must agree
+
+    @property
+    def meanings(self) -> tuple[tuple[str, str], ...]:
+        return ((self.name, self.unit), *self.others)
+
+
+def unbracketed(text: str) -> str:
+    match = _BRACKETS.fullmatch(text.strip()[:LONGEST])
+    return (match[match.lastindex or 0] if match else text).strip()
+
+
+def _in_brackets(text: str) -> tuple[str, str] | None:
+    """The last known unit in brackets, else whatever closes the heading in brackets."""
+    found = list(_BRACKETS.finditer(text))
+    known = [match for match in found if is_unit(unbracketed(match[0]))]
+    closing = [match for match in found if match.end() == len(text)]
+    for match in (known or closing)[-1:]:
+        if "gauge" in text[match.end() :].casefold().strip(" ()[]").split()[-1:]:
+            return text[: match.start()].strip(), unbracketed(match[0]) + " gauge"
+        name = f"{text[: match.start()].rstrip(' _/,')} {text[match.end() :].strip()}"
+        return name.strip(), unbracketed(match[0]).removeprefix("in ")
+    return None
+
+
+def _at_joints(text: str) -> Iterator[tuple[str, str]]:
+    for joint in _JOINT.finditer(text):
+        name, unit = text[: joint.start()], text[joint.end() :]
+        subscript = joint[0].strip() in ("", "_") and (
+            unit.casefold() in _WORDS or (len(unit) == 1 and unit not in _LETTER_UNITS)
+        )
+        if name and not subscript and is_unit(unit):
+            yield name, unit
+            if "_" in unit:
+                yield name, unit.replace("_", "/")  # velocity_m_s
+
+
+@lru_cache(maxsize=4096)
+def heading(text: str, unit: str = "") -> Heading:
+    """A heading, with the `unit` that a row of units or the file's format gives it."""
+    text = " ".join(unicodedata.normalize("NFC", text[:LONGEST]).split())
+    plain = _SIGMA_OF.sub(r"sigma_\2", text) if _SIGMA_OF.match(text) else text
+    bracketed = _in_brackets(plain)
+    if unit := unbracketed(unit[:LONGEST]):
+        if bracketed and is_unit(bracketed[1]):
+            return Heading(text, *bracketed, stated_too=unit)
+        others = tuple((name, unit) for name, _ in _at_joints(plain))
+        return Heading(f"{text} [{unit}]".strip(), plain, unit, others)
+    if bracketed:
+        return Heading(text, *bracketed, others=((plain, ""),) if not is_unit(bracketed[1]) else ())
+    meanings = [*_at_joints(plain), (plain, "")]
+    return Heading(text, *meanings[0], others=tuple(meanings[1:]))
+
+
+def has_unit(text: str) -> bool:
+    return is_unit(heading(text).unit)
+
+
+def key(name: str) -> str:
+    """A name without its case and punctuation, and with Greek letters spelled out."""
+    letters = []
+    for letter in unicodedata.normalize("NFKC", name.replace("∆", "Δ")).casefold():
+        described = unicodedata.name(letter, "")
+        if described.startswith("GREEK SMALL LETTER"):
+            letters.append(described.split()[-1].lower().replace("lamda", "lambda"))
+        elif letter.isalnum():
+            letters.append(letter)
+    return "".join(letters)

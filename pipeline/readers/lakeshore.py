@@ -1,0 +1,86 @@
+"""Lake Shore's .340 and .cof files as tables. Their .dat and .tbl files are plain text tables."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .body import make_table
+from .cells import numbers
+from .header import Header
+from .headings import heading
+from .lines import Lines
+from .options import SPACES
+from .table import Document, Table
+from .wording import counted, refusal
+
+BREAKPOINTS = re.compile(r"(?im)^\s*Number of Breakpoints\s*:\s*(\d{1,9})")
+FIT_RANGES = re.compile(r"(?im)^\s*Number of fit ranges\s*:")
+
+_READINGS = {
+    "1": "Voltage (mV)",
+    "2": "Voltage (V)",
+    "3": "Resistance (ohm)",
+    "4": "Resistance (ohm)",
+}
+_COEFFICIENT = re.compile(r"(?i)\s*C\s*\(\s*(\d+)\s*\)\s*Equation\s*(\d+)\s*:\s*(\S+)\s*")
+
+
+def read_breakpoints(lines: Lines) -> Document:
+    """A .340 file: numbered pairs of a reading and a temperature."""
+    every = np.arange(len(lines))
+    rows = every[lines.search(every, r"^\s*\d")]
+    preamble = [lines[index] for index in range(min(len(lines), 40)) if ":" in lines[index]]
+    form = re.search(r"(?i)Data Format\s*:\s*([1-4])\b", "\n".join(preamble))
+    if form is None or not len(rows):
+        raise refusal(
+            lines.name, "This .340 file lacks its breakpoints or a Data Format of 1 to 4."
+        )
+    header = Header(tuple(map(heading, ("No.", _READINGS[form[1]], "Temperature (K)"))))
+    table = replace(make_table(lines, rows, header, SPACES), groups_thousands=False)
+    announced = BREAKPOINTS.search("\n".join(preamble))
+    if announced and int(announced[1]) != len(table.lines):
+        warning = f"The file announces {announced[1]} breakpoints and has {len(table.lines)}."
+        table = replace(table, warnings=[*table.warnings, warning])
+    return Document("Lake Shore .340", [_in_ohms(table) if form[1] == "4" else table], preamble)
+
+
+def _in_ohms(table: Table) -> Table:
+    logarithms = numbers(table, 1).values
+    with np.errstate(over="ignore"):
+        ohms = pa.array(10**logarithms)
+
+    def cells(column: int) -> Any:
+        return ohms if column == 1 else table.cells(column)
+
+    return replace(
+        table, cells=cells, notes=["The file holds log₁₀ of ohms. They are read as ohms."]
+    )
+
+
+def read_coefficients(lines: Lines) -> Document:
+    """A .cof file, with a table of Chebyshev coefficients for each range."""
+    ranges: dict[str, list[tuple[int, str, str]]] = {}
+    preamble = []
+    for index in range(min(len(lines), 1000)):
+        if match := _COEFFICIENT.fullmatch(lines[index][:200]):
+            ranges.setdefault(match[2], []).append((index + 1, match[1], match[3]))
+        elif lines[index].strip():
+            preamble.append(" ".join(lines[index].split()))
+    if not ranges:
+        raise refusal(lines.name, "This .cof file has no coefficients.")
+    note = (
+        f"This is a thermometer's calibration in {counted(len(ranges), 'range')}, not a record. "
+        "Name it in the setting thermometer."
+    )
+    tables = []
+    for number, rows in ranges.items():
+        found, *columns = zip(*rows, strict=True)
+        headings = [heading("order"), heading("coefficient", "K")]
+        cells = [pa.array(column) for column in columns].__getitem__
+        notes = [] if tables else [note]
+        table = Table(headings, np.array(found), cells, sheet=f"range {number}", notes=notes)
+        tables.append(replace(table, groups_thousands=False))
+    return Document("Lake Shore .cof", tables, preamble)

@@ -1,0 +1,145 @@
+"""A text file's lines, and their cells, held in Arrow arrays so that no loop runs over rows."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hefit.fits.arrays import Index, Mask
+
+from . import files
+from .options import SPACES
+
+_BLOCK = 1 << 22
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Line `i` is `data[offsets[i]:offsets[i + 1]]`, and messages call it line i + 1."""
+
+    name: str
+    data: bytes
+    offsets: Index
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: int) -> str:
+        return self.data[self.offsets[index] : self.offsets[index + 1]].decode().removesuffix("\n")
+
+    def take(self, indices: Index) -> Any:
+        """Some lines in rising order, with their line feeds, as an Arrow array."""
+        buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
+        every = pa.Array.from_buffers(pa.large_string(), len(self), buffers)
+        if len(indices) and indices[-1] - indices[0] + 1 == len(indices):
+            return every.slice(indices[0], len(indices))
+        return every.take(indices)
+
+    def search(self, indices: Index, pattern: str) -> Mask:
+        found = pc.match_substring_regex(self.take(indices), pattern)
+        return found.to_numpy(zero_copy_only=False)
+
+    def holding(self, characters: bytes, start: int) -> Index:
+        """The lines from `start` on that have one of these ASCII characters."""
+        first = self.offsets[start]
+        present = [code for code in characters if self.data.find(code, first) >= 0]
+        if not present:
+            return np.zeros(0, np.int64)
+        indices = np.arange(start, len(self))
+        return indices[self.search(indices, "|".join(f"\\x{code:02x}" for code in present))]
+
+    @property
+    def first_bytes(self) -> Index:
+        return np.frombuffer(self.data, np.uint8)[self.offsets[:-1]]
+
+
+def split_lines(data: bytes, name: str) -> Lines:
+    """The lines of UTF-8 text."""
+    codes = np.frombuffer(data, np.uint8)
+    if len(data) > files.MOST_LINES:
+        files.check_shape(name, data.count(b"\n"), 1)
+    ends = [
+        np.flatnonzero(codes[start : start + _BLOCK] == ord("\n")) + (start + 1)
+        for start in range(0, len(data), _BLOCK)
+    ]
+    last = [] if data.endswith(b"\n") else [[len(data)]]
+    offsets = np.concatenate([[0], *ends, *last], dtype=np.int64)
+    too_long = np.diff(offsets) > files.LONGEST_LINE
+    if too_long.any():
+        problem = f"The line is longer than {files.LONGEST_LINE:,} bytes"
+        raise files.over_limit(name, problem, int(too_long.argmax()) + 1)
+    return Lines(name, data, offsets)
+
+
+@cache
+def _cell_pattern(separator: str) -> re.Pattern[str]:
+    if separator == SPACES:
+        return re.compile(r'\s*(?:"((?:[^"]|"")*+)"(?=\s|$)|(\S+))')
+    mark = re.escape(separator)
+    return re.compile(f'(?: *"((?:[^"]|"")*+)" *|([^{mark}]*)){mark}')
+
+
+def split(line: str, separator: str) -> list[str]:
+    """One line's cells, trimmed and unquoted. Only a few more than the limit are returned."""
+    if '"' not in line:
+        cells = line.split(None if separator == SPACES else separator, files.MOST_COLUMNS)
+        return [cell.strip() for cell in cells]
+    line = line.strip() if separator == SPACES else line + separator
+    matches = zip(_cell_pattern(separator).finditer(line), range(files.MOST_COLUMNS + 1))  # noqa: B905
+    return [(m[2] if m[1] is None else m[1].replace('""', '"')).strip() for m, _ in matches]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """All cells in one array. Row `i` has `counts[i]` of them, from `starts[i]` on."""
+
+    flat: Any
+    starts: Index
+    counts: Index
+    quoted: bool
+
+    def column(self, index: int, rows: Index | slice = slice(None)) -> Any:
+        absent = self.counts[rows] <= index
+        places = pa.array(self.starts[rows] + index, mask=absent if absent.any() else None)
+        cells = pc.ascii_trim_whitespace(self.flat.take(places))
+        if self.quoted:
+            cells = pc.ascii_trim(cells, '" \t')
+        return cells
+
+
+def split_rows(lines: Lines, indices: Index, separator: str) -> Rows:
+    """The cells of many lines, as `split` gives them."""
+    text = lines.take(indices)
+    span = lines.offsets[indices[0]], lines.offsets[indices[-1] + 1]
+    if span[1] - span[0] > files.MOST_CELLS and separator != SPACES:
+        files.check_shape(
+            lines.name, len(indices), lines.data.count(separator.encode(), *span) // len(indices)
+        )
+    if separator == SPACES:
+        parts = pc.ascii_split_whitespace(
+            pc.ascii_trim_whitespace(text), max_splits=files.MOST_COLUMNS
+        )
+    else:
+        parts = pc.split_pattern(text, separator, max_splits=files.MOST_COLUMNS)
+    offsets = parts.offsets.to_numpy()
+    flat, starts, counts = parts.values, offsets[:-1], np.diff(offsets)
+    quoted = lines.data.find(b'"', *span) >= 0
+    if quoted:
+        mark = r" \t" if separator == SPACES else re.escape(separator).replace("\\\t", r"\t")
+        hiding = np.flatnonzero(lines.search(indices, f'(?:^|[{mark}]) *"(?:[^"]|"")*[{mark}]'))
+        if len(hiding):
+            redone = [split(lines[index], separator) for index in indices[hiding]]
+            starts = starts.astype(np.int64)
+            counts[hiding] = [len(cells) for cells in redone]
+            starts[hiding] = len(flat) + np.cumsum(counts[hiding]) - counts[hiding]
+            added = pa.array([cell for cells in redone for cell in cells], flat.type)
+            flat = pa.concat_arrays([flat, added])
+    if counts.max() > files.MOST_COLUMNS:
+        raise files.too_wide(lines.name, int(indices[counts.argmax()]) + 1)
+    return Rows(flat, starts, counts, quoted)

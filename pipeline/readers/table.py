@@ -1,0 +1,58 @@
+"""What every reader returns: tables of cells as written, before any schema is applied."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from .headings import Heading
+
+if TYPE_CHECKING:
+    from hefit.fits.arrays import Index
+
+
+@dataclass(frozen=True)
+class Damage:
+    """Rows whose cells cannot be told to their columns. `problem` takes a row's index."""
+
+    rows: Index
+    problem: Callable[[int], str]
+    remedy: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under one header.
+
+    `cells` gives a column by its position as an Arrow array: trimmed text, or floats where the
+    format has its own numbers. An empty cell is null or "". Columns that no one asks for cost
+    next to nothing.
+    """
+
+    headings: Sequence[Heading]
+    lines: Index
+    cells: Callable[[int], Any]
+    header_line: int | None = None
+    sheet: str = ""
+    separator: str = ""
+    sample: Sequence[Sequence[str]] = ()  # some rows as text, to judge the decimal mark by
+    groups_thousands: bool = True  # False where the writer is known never to
+    damage: Sequence[Damage] = ()
+    doubt: str = ""  # why the names may not stand over their own columns
+    cut_off: Mapping[int, str] = field(default_factory=dict)  # a half-written last line
+    preamble: Sequence[str] = ()  # of its sheet
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Document:
+    """A file's tables, and the lines of prose before (`preamble`) and among them."""
+
+    format: str
+    tables: Sequence[Table]
+    preamble: Sequence[str] = ()
+    remarks: Sequence[str] = ()
+    encoding: str | None = None
+    sheets: Sequence[str] = ()  # all of a workbook's, also those with no table

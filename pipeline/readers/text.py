@@ -1,0 +1,235 @@
+"""Text tables of any dialect: CSV, tabs, aligned columns, PyMeasure, Origin, data loggers."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from hefit.fits.arrays import Index, Mask
+
+from . import files
+from .body import make_table
+from .cells import NUMBER as NUMBER_PATTERN
+from .cells import is_number
+from .header import Header, find_header
+from .headings import has_unit, key
+from .layout import (
+    NUMBER,
+    comment,
+    content,
+    find_first_row,
+    find_separator,
+    is_blank,
+    is_row,
+    shape,
+)
+from .lines import Lines, split
+from .options import SEPARATORS, SPACES, Options
+from .table import Document, Table
+from .wording import on_lines, refusal
+
+NO_ROWS = "There are no rows of numbers."
+
+_ROWS_SAMPLED = 20
+_PROSE_KEPT = 1000  # lines
+
+
+@dataclass
+class _Part:
+    """A header, and what has been passed over since."""
+
+    header: Header
+    start: int
+    skipped: list[int] = field(default_factory=list)
+    commented_out: list[int] = field(default_factory=list)
+
+
+def _prose(line: str, separator: str) -> str:
+    text = comment(line)
+    return (line if text is None else text).rstrip(f"{separator} \t").strip()
+
+
+def _find_rows(lines: Lines, first: int, usual: str, separator: str) -> tuple[Mask, Index]:
+    """Which lines are rows, and which others are not blank. Few need to be looked at singly."""
+    starts = lines.first_bytes
+    rows = (starts >= ord("-")) & (starts <= ord("9")) & (starts != ord("/"))
+    rows[:first] = False
+    rest = first + np.flatnonzero(~rows[first:])
+    rest = rest[~lines.search(rest, r'^[\s,;|"]*$')]
+    if separator == SPACES and usual[0] == NUMBER:
+        pattern = rf"^\s*(?:{NUMBER_PATTERN})\s"
+    else:
+        edge = r"\s" if separator == SPACES else f"\\x{ord(separator):02x}"
+        cell = rf'"?(?:{NUMBER_PATTERN})"? *(?:{edge}|\n|$)'
+        pattern = rf'^ *(?:{cell}|(?:"?[^#%!/;" ].*{edge}|{edge}) *{cell})'
+    rows[rest] = lines.search(rest, pattern)
+    dashes = first + np.flatnonzero(starts[first:] == ord("-"))
+    suspects = [
+        rest[~rows[rest]],
+        dashes[lines.search(dashes, "^--")],
+        lines.holding(b"[(", first),
+        np.arange(max(first, len(lines) - 3), len(lines)),
+    ]
+    head = {lines[index].strip() for index in range(max(0, first - _PROSE_KEPT), first)}
+    if any(len(each) for each in suspects[:3]):
+        # A file that was appended to repeats its preamble, numbers and all.
+        after = np.unique(np.concatenate(suspects[:3]))[:_PROSE_KEPT]
+        near = (after[:, None] + np.arange(-min(first, 50), min(first, 50) + 1)).ravel()
+        near = np.unique(near[(near >= first) & (near < len(lines))])
+        suspects.append(np.array([i for i in near if lines[i].strip() in head], np.int64))
+    others = []
+    for index in np.unique(np.concatenate(suspects)).tolist():
+        line = lines[index]
+        blank = is_blank(line)
+        rows[index] = not (blank or comment(line) is not None or line.strip() in head) and is_row(
+            split(line, separator), usual, separator
+        )
+        if not (blank or rows[index]):
+            others.append(index)
+    rows[first] = True
+    return rows, np.array(others, np.int64)
+
+
+def _same(one: Header, other: Header) -> bool:
+    return [h.meanings[0] for h in one.headings] == [h.meanings[0] for h in other.headings]
+
+
+def _next_header(
+    lines: Lines, run: list[int], current: Header, separator: str, rows: list[str]
+) -> Header | None:
+    """The header that the lines between two rows hold, if they hold one."""
+    numbered = [(index, lines[index]) for index in run]
+    found = find_header(numbered, separator, rows)
+    names = {key(h.name) for h in current.headings} - {""}
+    if current.line is not None and not any(key(h.name) in names for h in found.headings):
+        # New units under the old names.
+        again = find_header([(current.line, lines[current.line]), *numbered], separator, rows)
+        if again.line == current.line and len(again.used) > 1:
+            return again
+    if found.line is None or sum(bool(h.text) for h in found.headings) < 2 or not found.fits:
+        return None
+    known = sum(key(h.name) in names for h in found.headings)
+    units = sum(has_unit(h.text) for h in found.headings)
+    if comment(lines[found.line]) is not None:
+        return found if known > 1 or units > 1 or (known and units) else None
+    set_apart = is_blank(lines[run[0] - 1]) and separator != SPACES
+    return found if known or units or set_apart else None
+
+
+def _parts(lines: Lines, rows: Mask, others: Index, first: _Part, separator: str) -> list[_Part]:
+    """Cut the rows at each new header. A row of words alone is marked as a row, to be reported."""
+    parts = [first]
+    indices = np.flatnonzero(rows)
+    places = np.searchsorted(indices, others)
+    known = {lines[index].strip() for index in range(max(0, first.start - 50), first.start)}
+    decided: dict[tuple[object, ...], Header | None] = {}
+    for run in np.split(others, np.flatnonzero(np.diff(places)) + 1) if len(others) else []:
+        place = int(np.searchsorted(indices, run[0]))
+        below = indices[place : place + _ROWS_SAMPLED]
+        header, part = None, parts[-1]
+        if len(below):
+            texts = (part.header.line, *(re.sub(r"\d+", "0", lines[index]) for index in run))
+            if decided.get(texts, True):
+                sample = [lines[index] for index in below]
+                header = _next_header(lines, run.tolist(), part.header, separator, sample)
+                decided[texts] = header
+        if header and not _same(header, part.header):
+            parts.append(_Part(header, int(below[0])))
+            if len(parts) > files.MOST_TABLES:
+                raise files.over_limit(lines.name, f"There are over {files.MOST_TABLES} tables")
+        for index in run.tolist():
+            line = lines[index]
+            if (text := comment(line)) is not None:
+                if all(map(is_number, split(text, separator)[:2] or [""])):
+                    part.commented_out.append(index + 1)
+            elif line.strip() not in known and not (header and index in header.used):
+                several = separator != SPACES and sum(map(bool, split(line, separator))) > 1
+                if several and len(below) and not header:
+                    rows[index] = True
+                else:
+                    part.skipped.append(index + 1)
+    return parts
+
+
+def _finished(table: Table, part: _Part) -> Table:
+    warnings, notes = list(table.warnings), list(table.notes)
+    within = [line for line in part.skipped if line < table.lines[-1]]
+    if within:
+        warnings.append(f"The text among the rows, on {on_lines(within)}, is passed over.")
+    if after := part.skipped[len(within) :]:
+        notes.append(f"The text after the rows, on {on_lines(after)}, is passed over.")
+    if part.commented_out:
+        notes.append(f"Rows are commented out on {on_lines(part.commented_out)}.")
+    return replace(table, warnings=warnings, notes=notes)
+
+
+def _tabs_align(lines: Lines, first: int) -> bool:
+    """Whether runs of tabs only line the columns up, and stand for no empty cells."""
+    above = [i for i in range(max(0, first - 3), first) if "\t" in lines[i].strip()][-1:]
+    below = islice(content(lines, range(first, len(lines))), _ROWS_SAMPLED)
+    table = [
+        split(_prose(lines[i], "\t") if i < first else lines[i], "\t") for i in (*above, *below)
+    ]
+    places = Counter(tuple(i for i, cell in enumerate(row) if cell) for row in table)
+    one_word = not any(" " in cell for row in table[len(above) :] for cell in row)
+    indented = bool(above) and comment(lines[above[0]]) is None and not lines[above[0]][0].strip()
+    return (
+        bool(above)
+        and one_word
+        and not indented
+        and len(places) > 1
+        and len({len(each) for each in places}) == 1
+    )
+
+
+def read_text(lines: Lines, options: Options, separator: str | None = None) -> Document:
+    stated = separator or SEPARATORS.get(options.get("separator") or "")
+    separator = stated or find_separator(lines)
+    header_line = options.get("header_line")
+    found = find_first_row(lines, separator, min(header_line or 0, len(lines)))
+    if found is None:
+        remedy = "If there are some, give the setting separator or header_line."
+        raise refusal(lines.name, NO_ROWS, remedy)
+    if not stated and separator == "\t" and _tabs_align(lines, found[0]):
+        return read_text(lines, options, SPACES)
+    first, usual = found
+    rows, others = _find_rows(lines, first, usual, separator)
+    ahead = np.flatnonzero(rows[first : first + 1000])[:_ROWS_SAMPLED] + first
+    # Rows of a later table must not decide how wide this one is.
+    stop = next((i for i in others[:50] if comment(lines[i]) is None), len(lines))
+    sample = [lines[index] for index in ahead if index < stop]
+    start = header_line - 1 if header_line else max(0, first - _PROSE_KEPT)
+    above = [(index, lines[index]) for index in range(start, first)]
+    header = Header()
+    if header_line != 0:
+        header = find_header(above, separator, sample, stated=bool(header_line))
+    parts = _parts(lines, rows, others, _Part(header, first), separator)
+    ends = [part.start for part in parts[1:]] + [len(lines)]
+    tables = []
+    for part, end in zip(parts, ends, strict=True):
+        indices = np.flatnonzero(rows[part.start : end]) + part.start
+        tables.append(_finished(make_table(lines, indices, part.header, separator), part))
+    tables[0] = _with_preamble_remarks(tables[0], lines, header, first)
+    opening = [i for i in range(min(first, _PROSE_KEPT)) if i not in header.used]
+    comments = [i for i in others[:_PROSE_KEPT] if comment(lines[i]) is not None]
+    preamble, remarks = (
+        [_prose(lines[i], separator) for i in each] for each in (opening, comments)
+    )
+    return Document("text", tables, list(filter(None, preamble)), remarks)
+
+
+def _with_preamble_remarks(table: Table, lines: Lines, header: Header, first: int) -> Table:
+    """Say what is passed over above the rows, where it might have been one."""
+    plain = list(content(lines, range(max(0, first - _PROSE_KEPT), first)))
+    numbers = [i + 1 for i in plain if shape(split(lines[i], table.separator)).count(NUMBER) > 1]
+    under = [i + 1 for i in plain if header.used and i > header.used[-1]]
+    warnings, notes = list(table.warnings), list(table.notes)
+    if under:
+        warnings.append(f"The text under the header, on {on_lines(under)}, is passed over.")
+    if numbers:
+        notes.append(f"The numbers above the table, on {on_lines(numbers)}, are passed over.")
+    return replace(table, warnings=warnings, notes=notes)

@@ -1,0 +1,87 @@
+"""Tables whose columns have types of their own: Parquet files and pandas frames."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from . import files
+from .headings import Heading, heading
+from .table import Document, Table
+from .wording import refusal, shortened
+
+SIGNATURE = b"PAR1"
+
+
+def _cells(column: Any) -> Any:
+    """Numbers as floats, and all else as text. A time or a flag must not pass for a number."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    kind = column.type
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return column.cast(pa.float64(), safe=False)
+    if pa.types.is_string(kind) or pa.types.is_large_string(kind):
+        return pc.utf8_trim_whitespace(column)
+    if pa.types.is_dictionary(kind):
+        return _cells(column.dictionary_decode())
+    return pa.repeat(pa.scalar(f"a value of type {kind}"), len(column))
+
+
+def typed_table(
+    headings: Sequence[Heading], rows: int, column: Callable[[int], Any], sheet: str = ""
+) -> Table:
+    """A table whose "lines" are its rows, counted from 1."""
+    return Table(headings, np.arange(1, rows + 1), lambda i: _cells(column(i)), sheet=sheet)
+
+
+def read_parquet(data: bytes, name: str) -> Document:
+    import pyarrow.parquet as parquet
+
+    def damaged(error: Exception) -> Exception:
+        return refusal(name, f"This Parquet file cannot be read: {shortened(str(error), 200)}")
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        schema, metadata = file.schema_arrow, file.metadata
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        if sum(group.total_byte_size for group in groups) > files.LARGEST_FILE:
+            raise files.too_large(name, "unpacks to")
+        files.check_shape(name, metadata.num_rows, len(schema))
+        # As dictionaries, texts that repeat take no more memory than they do in the file.
+        texts = [field.name for field in schema if "string" in str(field.type)]
+        table = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read()
+        table.validate(full=True)
+        headings = [
+            heading(field.name, (field.metadata or {}).get(b"unit", b"").decode(errors="replace"))
+            for field in schema
+        ]
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        raise damaged(error) from None
+    statements = [
+        f"{label.decode(errors='replace')}: {text.decode(errors='replace')}"
+        for label, text in (schema.metadata or {}).items()
+        if not text.startswith(b"{") and len(text) < 1000
+    ]
+    return Document("Parquet", [typed_table(headings, table.num_rows, table.column)], statements)
+
+
+def read_frame(frame: Any) -> Document:
+    """A pandas frame. Two levels of column labels are names and units."""
+
+    def column(index: int) -> Any:
+        series = frame.iloc[:, index]
+        try:
+            return pa.array(series, from_pandas=True)
+        except (pa.ArrowException, OverflowError):  # numbers and text together
+            return pa.array(
+                series.astype(str).where(series.notna(), None), pa.string(), from_pandas=True
+            )
+
+    headings = [
+        heading(*map(str, label[:2])) if isinstance(label, tuple) else heading(str(label))
+        for label in frame.columns
+    ]
+    statements = [f"{label}: {text}" for label, text in frame.attrs.items()]
+    return Document("frame", [typed_table(headings, len(frame), column)], statements)
