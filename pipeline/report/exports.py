@@ -113,7 +113,9 @@ def _covariance_sheet(result: Result) -> Sheet:
 
 def _for_print(sheet: Sheet) -> Sheet:
     """Without the columns that serve only a reader at the screen, which would overrun a page."""
-    kept = [i for i, name in enumerate(sheet.header) if i == 0 or name not in ("unrounded", "")]
+    kept = [
+        i for i, name in enumerate(sheet.header) if i == 0 or name not in (sheets.MORE_DIGITS, "")
+    ]
     rows = [[row[i] for i in kept] for row in sheet.rows]
     return replace(sheet, header=[sheet.header[i] for i in kept], rows=rows)
 

@@ -76,13 +76,10 @@ def nature_mark(natures: Iterable[str]) -> str:
 
 def goodness(result: Result) -> str:
     """χ² means nothing unless standard deviations were stated, and is then left out."""
-    freedom = f"{counted(result['dof'], 'degree')} of freedom"
-    text = f"{counted(result['points'], 'point')}, "
+    points = counted(result["points"], "point")
     if result["probability"] is None:
-        return text + freedom
-    chance = result["probability"]
-    shown = "< 10⁻¹²" if chance < 1e-12 else plain(chance, 2)
-    return text + f"χ² = {plain(result['chi2'], 4)} for {freedom}, probability {shown}"
+        return f"{points}, {counted(result['dof'], 'degree')} of freedom"
+    return f"{points}, χ²/dof = {plain(result['chi2'], 4)}/{result['dof']}"
 
 
 def statistical_text(result: Result) -> str:

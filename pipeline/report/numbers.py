@@ -10,7 +10,7 @@ from ..results import Quantity
 
 MISSING = "—"
 RAISED = str.maketrans("0123456789-+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺")
-POSITIONAL = range(-3, 6)  # the decades that are written with no power of ten
+POSITIONAL = range(-4, 6)  # the decades that are written with no power of ten
 RESOLUTION = 1e-14  # a smaller relative uncertainty is the arithmetic's own
 
 _ARITHMETIC = Context(prec=40, rounding=ROUND_HALF_EVEN)
@@ -98,13 +98,13 @@ def uncertainty(sigma: float | None) -> str:
     return _written(_significant(sigma, 2)) if sigma else "0"
 
 
-def unrounded(value: float | None, sigma: float | None) -> str:
-    """For copying into a program: seven digits or more, and one more than `concise` has."""
+def more_digits(value: float | None, sigma: float | None) -> str:
+    """For comparing with another program: six digits, or down to the uncertainty's third."""
     if not finite(value):
         return MISSING
     digits = _resolved(value, sigma)
     count = _decimal(value).adjusted() - digits.adjusted() + 3 if digits else 0
-    return f"{value:#.{max(7, count)}g}".rstrip(".")
+    return f"{value:#.{max(6, count)}g}".rstrip(".")
 
 
 def at_least(limit: float) -> str:

@@ -12,7 +12,10 @@ from .numbers import MISSING, finite, uncertainty, unit_text
 
 Cell: TypeAlias = str | Label
 
-_WHOLE_PART = re.compile(r"[-+]?\d+(?=$|[.(×e]| σ| %)")
+BRACKETS = "Brackets hold the total standard uncertainty of the last digits."
+MORE_DIGITS = "more digits"
+
+_WHOLE_PART = re.compile(r"[-+]?\d+(?=(\.\d*)?(\([\d?]+\))?(×\S+|e[-+]\d+)?( σ| to .*)?$)")
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,9 @@ def _statistical(quantity: Quantity) -> float | None:
     return quantity["budget"].get("statistical", 0.0)
 
 
-def _estimates(title: str, group: Mapping[str, Quantity], caption: str, digits: bool) -> Sheet:
+def parameters(result: Result) -> Sheet:
     rows: list[list[Cell]] = []
-    for name, q in group.items():
+    for name, q in result["parameters"].items():
         known = finite(q["value"])
         rows.append(
             [
@@ -64,21 +67,20 @@ def _estimates(title: str, group: Mapping[str, Quantity], caption: str, digits: 
                 unit_text(q["unit"]),
                 uncertainty(_statistical(q)) if known and not q.get("tied") else MISSING,
                 uncertainty(q["total"]) if known else MISSING,
-                numbers.unrounded(q["value"], _statistical(q)) if digits else "",
+                numbers.more_digits(q["value"], q["stderr"]),
                 q["about"] or ("fixed by a setting" if q.get("tied") else ""),
             ]
         )
-    header: list[Cell] = ["", "value", "unit", "statistical", "total", "unrounded", ""]
-    return compact(title, header, rows, caption)
-
-
-def parameters(result: Result) -> Sheet:
-    caption = "Brackets hold the total standard uncertainty of the last digits. "
-    return _estimates("Parameters", result["parameters"], caption + statistical_text(result), True)
+    header: list[Cell] = ["", "value", "unit", "statistical", "total", MORE_DIGITS, ""]
+    return compact("Parameters", header, rows, f"{BRACKETS} {statistical_text(result)}")
 
 
 def derived(result: Result) -> Sheet:
-    return _estimates("Derived quantities", result["derived"], "", False)
+    rows: list[list[Cell]] = [
+        [Label(name, q["symbol"]), numbers.quantity_text(q), unit_text(q["unit"]), q["about"]]
+        for name, q in result["derived"].items()
+    ]
+    return compact("Derived quantities", ["", "value", "unit", ""], rows, BRACKETS)
 
 
 def _span(low: float | None, high: float | None, sigma: float | None) -> str:

@@ -60,8 +60,8 @@ def test_a_lower_limit_is_rounded_down(made):
 
 
 @pytest.mark.parametrize(("value", "sigma"), [(10970.3214, 3.8), (2.176801234567, 3e-9), (1e-9, 1)])
-def test_an_unrounded_value_loses_nothing_that_matters(value, sigma):
-    assert abs(float(numbers.unrounded(value, sigma)) - value) < sigma / 100
+def test_the_longer_value_loses_nothing_that_matters(value, sigma):
+    assert abs(float(numbers.more_digits(value, sigma)) - value) < sigma / 100
 
 
 def test_a_column_has_the_digits_that_tell_its_values_apart():

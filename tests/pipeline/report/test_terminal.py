@@ -17,7 +17,7 @@ def words(text):
     [
         "(measured data)",
         "Verdict: doubtful. The scatter is 2.5 times",
-        "χ² = 235.2 for 37 degrees of freedom",
+        "χ²/dof = 235.2/37",
         "A2 10970(22) atm cm⁶/g² 3.8 22 10970.32",
         "the larger: stderr_scaled",
         "A2 1.5 3.8 10966.5 to 10974.1",
