@@ -47,7 +47,8 @@ def _vapour(settings: Settings) -> Table:
     vapour = vapour_over(temperature, x3, liquid, settings["b34"], scale)
     remark_on_vapour(temperature, x3, vapour.x_s, settings)
     potentials = np.array(chemical_potentials(temperature, x3, liquid, lambda_point(scale)))
-    mu3, mu4 = np.where(np.isfinite(potentials), potentials, np.nan)
+    # Rounded far below any meaning, so that a pure liquid shows 0 and not the float's last digit.
+    mu3, mu4 = np.where(np.isfinite(potentials), potentials.round(12), np.nan) + 0.0
     columns = {
         "temperature": temperature,
         "x3": x3,
@@ -55,7 +56,7 @@ def _vapour(settings: Settings) -> Table:
         "y3": vapour.y3,
         "x_s": vapour.x_s,
         "raoult": vapour.raoult,
-        "excess": 100 * vapour.excess,
+        "excess": 100 * vapour.excess.round(13) + 0.0,
         "mu3": mu3,
         "mu4": mu4,
     }

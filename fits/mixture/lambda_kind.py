@@ -73,6 +73,17 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2))) if values.size else np.nan
 
 
+def _summary(deviation: Array, case: str) -> dict[str, Value]:
+    """The rms and the mean deviation, each with the standard error of a sample."""
+    rms, root = _rms(deviation), max(len(deviation) - 1, 1) ** 0.5
+    of_rms = float(np.std(deviation**2)) / (2 * rms * root) if rms else 0.0
+    mean, of_mean = float(deviation.mean()), float(deviation.std()) / root
+    return {
+        "rms_deviation": Value(rms, "K", "ΔT_rms", f"rms distance from the line {case}", of_rms),
+        "mean_deviation": Value(mean, "K", "⟨ΔT⟩", f"mean height above the line {case}", of_mean),
+    }
+
+
 def fit(columns: Columns, settings: Settings) -> Outcome:
     x3, liquid = columns["x3"], liquid_of(settings)
     stated = stated_sigmas(columns, tuple(UNITS), settings)
@@ -83,18 +94,14 @@ def fit(columns: Columns, settings: Settings) -> Outcome:
         for case in (CASES if asked == "best" else [asked])
     }
     case = min(solutions, key=lambda name: solutions[name].chi2)
-    deviation = _deviation(columns, case, liquid)
-    about = f"distance of the points above the line {case}"
+
     return Outcome(
         solutions[case],
         noise,
         X3_AXIS,
         x3,
         relative=True,
-        by_products={
-            "rms_deviation": Value(_rms(deviation), "K", "ΔT_rms", f"root-mean-square {about}"),
-            "mean_deviation": Value(float(deviation.mean()), "K", "⟨ΔT⟩", f"mean {about}"),
-        },
+        by_products=_summary(_deviation(columns, case, liquid), case),
         model={"case": case},
     )
 

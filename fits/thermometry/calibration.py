@@ -267,6 +267,8 @@ def _calibrate(columns: Columns, settings: Settings) -> Outcome:
     misfit = temperature - curve_of(Fitted("thermometer", values, model)).temperature(reading)
     if not settings.previous:
         _check_misfit(misfit / temperature, solution, bool(model.get("tried")), settings)
+    rms = 1e3 * float(np.sqrt(np.mean(misfit**2)))
+    about = "the root-mean-square distance of the points from the curve"
     mixed = vapour.any() and not vapour.all()
     return Outcome(
         solution,
@@ -278,12 +280,7 @@ def _calibrate(columns: Columns, settings: Settings) -> Outcome:
         relative=True,
         tied=tied,
         by_products={
-            "rms_deviation": Value(
-                1e3 * float(np.sqrt(np.mean(misfit**2))),
-                "mK",
-                "ΔT_rms",
-                "the root-mean-square distance of the points from the curve",
-            )
+            "rms_deviation": Value(rms, "mK", "ΔT_rms", about, rms / (2 * solution.dof) ** 0.5)
         },
         model=model,
     )

@@ -48,6 +48,7 @@ def _from_vapour(columns: Columns, settings: Settings) -> dict[str, Array]:
         )
 
     reduced = {"pressure": pressure, "temperature": temperature_from_pressure(pressure, name)}
+    sigma: Array
     if of_gauge is not None:
         sigma = of_gauge * scale.slope(pressure)
     elif (own := settings.sigma({**columns, **reduced}, "temperature")) is not None:
