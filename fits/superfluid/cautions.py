@@ -2,7 +2,7 @@
 
 from ..settings import Settings
 from .cold import ColdEquation
-from .declarations import Calibrated
+from .declarations import PRODUCTS, Calibrated
 from .dispersion import LOWEST_DENSITY
 from .properties import State
 
@@ -17,6 +17,8 @@ def caution(model: Calibrated, state: State, settings: Settings) -> None:
             f"f₀ and f₁ were calibrated at {model.extent}, and are extrapolated in the rows so "
             "marked. No uncertainty here includes the error of that extrapolation."
         )
+        if settings.source and (words := missing_slopes(model)):
+            settings.warn(words)
     if (state.pressure > LOWEST_MELTING_PRESSURE).any():
         settings.warn(
             f"Helium freezes at {LOWEST_MELTING_PRESSURE} bar when cold, and at 30.1 bar on the "
@@ -25,6 +27,18 @@ def caution(model: Calibrated, state: State, settings: Settings) -> None:
     soft = (state.density < SOFT_PHONONS) & (state.temperature > 0)
     if soft.any() and (words := mismatch(model.liquid.cold)):
         settings.warn(words)
+
+
+def missing_slopes(model: Calibrated) -> str:
+    """Words for a calibration that has not measured how f₀ or f₁ changes with density."""
+    flat = [PRODUCTS[f] for f in PRODUCTS if len(getattr(model.liquid, f)) == 1]
+    if not flat:
+        return ""
+    return (
+        f"The fit holds {' and '.join(flat)} constant in density, so trust it only near "
+        f"{model.extent}. The published slopes move T_λ by 26 mK at −6 bar, which no uncertainty "
+        "here includes. Rows at other pressures would measure the slopes."
+    )
 
 
 def mismatch(cold: ColdEquation) -> str:

@@ -15,7 +15,7 @@ from .constants import UNITS
 from .dispersion import HIGHEST_WAVE_NUMBER
 from .liquid import ENERGY_SCALES, LOWEST_Q_MAX, PUBLISHED_Q_MAX, Liquid
 
-TERMS = 5  # up to the quartic that §4A tries
+TERMS = 3  # over helium's narrow range of density, higher powers cannot be told apart
 COEFFICIENTS = {f: tuple(f"{f}_{power}" for power in range(TERMS)) for f in ("f0", "f1")}
 PRODUCTS = {"f0": "n₄f₀", "f1": "n₄f₁"}
 COLD_EQUATIONS = {"dalfovo": DALFOVO, "cube": CUBE}
@@ -165,6 +165,6 @@ def calibrated(fitted: Fitted) -> Calibrated:
 
 def in_words(terms: Sequence[float]) -> str:
     """A polynomial in ρ, as "−10.197 + 21.12ρ"."""
-    powers = ("", "ρ", "ρ²", "ρ³", "ρ⁴")
+    powers = ("", "ρ", "ρ²")
     text = " + ".join(f"{c:.6g}{p}" for c, p in zip(np.asarray(terms), powers, strict=False))
     return text.replace("+ -", "− ").replace("-", "−")

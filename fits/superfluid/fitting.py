@@ -26,7 +26,7 @@ from .reduction import MEASURED
 # Densities nearer than this, about 1.5 bar, count as one: a slope between them would be noise.
 DISTINCT_DENSITY = 0.003
 LINE_SIGMA = 1e-3  # K
-SUPERSCRIPTS = "⁰¹²³⁴"
+SUPERSCRIPTS = "⁰¹²"
 
 
 def predict(liquid: Liquid, temperature: Array, density: Array) -> Array:
@@ -70,6 +70,12 @@ def standard_deviations(data: Columns, settings: Settings) -> tuple[dict[str, Ar
             "row's entropy. Give the setting sigma_normal_fraction."
         )
     of_fraction = np.where(np.isnan(of_fraction), fraction * of_s / data["entropy"], of_fraction)
+    for name, sigma in (("temperature", of_t), ("density", of_rho)):
+        if (lacking := int(np.isnan(sigma).sum())) and lacking < sigma.size:
+            settings.warn(
+                f"{lacking} of the {sigma.size} rows have no sigma_{name}. They are held exact in "
+                "it, and so may outweigh the others."
+            )
     of_t, of_rho = np.nan_to_num(of_t), np.nan_to_num(of_rho)
     # ρ_n = ρ at an exact T and ρ would be a constraint that no polynomial could meet in every row.
     if (exact := (fraction > 0) & (of_fraction + of_t + of_rho == 0)).any():
@@ -109,11 +115,18 @@ def _first_guess(data: Columns, base: Liquid, free: tuple[str, ...]) -> dict[str
             lambda row: unreachable(t[row], rho[row], s[row], base),
             "Check the entropy and its unit",
         )
+    if np.isnan(found.n4f1).all() and not np.isnan(fraction).all():
+        raise RowError(
+            np.flatnonzero(~np.isnan(fraction)),
+            "normal_fraction",
+            lambda row: f"No f₁ gives as little as {fraction[row]:.5g} with this row's entropy.",
+            "Check the normal fraction and the entropy",
+        )
     start: dict[str, float] = {}
     for f, values, rows in (("f0", found.n4f0, ~lost), ("f1", found.n4f1, ~np.isnan(fraction))):
         terms, good = _terms(f, rho[rows], free), np.isfinite(values)
         guess: Array = np.zeros(terms)
-        if terms and good.any():
+        if terms:
             # Cold rows hold few rotons, and say next to nothing of their interactions.
             guess = polynomial.polyfit(rho[good], values[good], terms - 1, w=s[good], full=True)[0]
         start |= dict(zip(COEFFICIENTS[f], guess, strict=False))

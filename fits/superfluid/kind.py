@@ -8,6 +8,9 @@ from ..settings import Fitted, Setting
 from ..thermometry.readings import THERMOMETER_SETTING
 from ..thermometry.scales import SCALE_NAMES
 from ..views import Views
+from . import lines
+from .cautions import missing_slopes
+from .constants import UNITS
 from .declarations import COEFFICIENTS, ENERGY_SCALE, EQUATION_OF_STATE, Q_MAX, calibrated
 from .dispersion import roton_gap
 from .figures import cold_figures, thermal_figures
@@ -15,6 +18,7 @@ from .fitting import fit
 from .landmarks import landmarks
 from .phase_diagram import lambda_figure, phase_diagram, tables
 from .points import data_figures, interaction_figures, judge, points_table
+from .properties import State
 from .reduction import REDUCED, reduce
 from .simulation import SIMULATION
 
@@ -62,9 +66,8 @@ SETTINGS = (
 
 def derive(fitted: Fitted) -> dict[str, Value]:
     model = calibrated(fitted)
-    liquid, points = model.liquid, landmarks(model.liquid)
+    liquid = model.liquid
     n4f0, _, _, n4f1, *_ = liquid.polynomials(np.array([LAMBDA_DENSITY]))[:, 0]
-    gap = liquid.energy_scale * float(roton_gap(COLD_DENSITY))
 
     def mark(about: str, density: float) -> str:
         return about + (" (extrapolated)" if model.extrapolated(np.array(density)) else "")
@@ -73,17 +76,22 @@ def derive(fitted: Fitted) -> dict[str, Value]:
     values = {
         "n4f0": Value(float(n4f0), "K", "n₄f₀", at_lambda),
         "n4f1": Value(float(n4f1), "K", "n₄f₁", at_lambda),
-        "roton_gap": Value(gap, "K", "Δ₀", f"roton gap at T = 0 and {COLD_DENSITY} g/cm³"),
     }
-    for name, symbol, about, point in (
-        ("P_corner", "P_corner", "the lambda line meets the spinodal", points.corner),
-        ("P_lambda_max", "P(T_λ max)", "T_λ is highest", points.warmest),
-        ("P_zero_expansion", "P_λ(α = 0)", "α = 0 on the lambda line, by Eq. B5", points.critical),
-    ):
-        where = mark(f"where {about}", point.density[0])
-        values[name] = Value(float(point.pressure[0]), "bar", symbol, where)
-    warmest = mark("the highest T_λ", points.warmest.density[0])
-    values["T_lambda_max"] = Value(float(points.warmest.temperature[0]), "K", "T_λ max", warmest)
+    if "energy_scale" in fitted.values:
+        gap = liquid.energy_scale * float(roton_gap(COLD_DENSITY))
+        values["roton_gap"] = Value(gap, "K", "Δ₀", f"roton gap at T = 0 and {COLD_DENSITY} g/cm³")
+
+    def add(name: str, symbol: str, about: str, point: State, column: str = "pressure") -> None:
+        value = float(getattr(point, column)[0])
+        values[name] = Value(value, UNITS[column], symbol, mark(about, point.density[0]))
+
+    add("P_corner", "P(end)", "where the lambda line meets the spinodal", lines.corner(liquid))
+    # Where the line turns is set by the slopes of f₀ and f₁, and means nothing without them.
+    if not missing_slopes(model):
+        points = landmarks(liquid)
+        add("T_lambda_max", "T_λ max", "the highest T_λ", points.warmest, "temperature")
+        add("P_lambda_max", "P(T_λ max)", "where T_λ is highest", points.warmest)
+        add("P_zero_expansion", "P_λ(α = 0)", "where α_λ vanishes, by Eq. B5", points.critical)
     return values
 
 

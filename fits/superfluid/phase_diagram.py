@@ -21,6 +21,7 @@ from .properties import State
 ISENTROPES = np.array([0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0])
 TOP = 5.0  # bar: where the diagram ends, unless the data go higher
 FREEZING_DENSITY = 0.18
+THERMAL_CONTRACTION = 0.002  # g/cm³: so much denser is the lambda line than the cold liquid there
 
 
 def _from_end(start: Array | float, stop: Array | float, count: int) -> Array:
@@ -54,7 +55,7 @@ def phase_diagram(data: Columns, fitted: Fitted, spread: Spread) -> Figure:
         return lines.spinodal_at(calibrated(of).liquid, "temperature", temperature).pressure
 
     limit = lines.spinodal_at(liquid, "temperature", temperature)
-    line = _lambda_line(liquid, corner, densest)
+    line = _lambda_line(liquid, corner, densest + THERMAL_CONTRACTION)
     end = lines.zero_expansion_end(liquid).pressure[0]
     top = float(liquid.cold.pressure(densest))
     minimum = lines.zero_expansion_at(liquid, _from_end(np.nan_to_num(end), top, 40)[:, 0])
@@ -120,7 +121,12 @@ def _table(
     for name, sigma in zip(names, spread(found), strict=True):
         columns |= {name: getattr(state, name), f"sigma_{name}": sigma}
     columns["extrapolated"] = model.extrapolated(state.density)
-    caption = "" if state.exists.all() else "A blank row lies beyond the end of the superfluid."
+    caption = (
+        "The uncertainties are those of the calibration alone. The errors of the functional, of "
+        "the form of the equation of state and of any extrapolation are larger."
+    )
+    if not state.exists.all():
+        caption += " A blank row lies beyond the end of the superfluid."
     return as_table(title, columns, caption)
 
 

@@ -10,7 +10,7 @@ from ..arrays import Array, Columns
 from ..settings import Fitted
 from ..views import Axis, Figure, Series, Table
 from .calibration import point_by_point
-from .cautions import mismatch
+from .cautions import mismatch, missing_slopes
 from .curves import BAND, DASHES, DENSITY, TEMPERATURE, marked
 from .declarations import PRODUCTS, Calibrated, as_table, calibrated
 from .fitting import predict
@@ -18,7 +18,11 @@ from .liquid import PUBLISHED, Liquid
 from .reduction import MEASURED
 
 STEP = 1e-6  # relative
-PLAUSIBLE_F0 = (-14.0, -3.0)  # K; the published values run from −6.5 to −9.7
+# In K. The published n f₀ run from −6.5 to −9.7, and n f₁ from −3 to 2.
+PLAUSIBLE = {
+    "f0": (-14, -3, "Check the entropy's unit, and that some rows lie above 1.5 K."),
+    "f1": (-7, 7, "Check the normal fractions, and the entropies on the lambda line."),
+}
 POOR_ENTROPY = 3.0  # per cent
 
 
@@ -75,19 +79,15 @@ def judge(data: Columns, points: Columns, outcome: Outcome, fitted: Fitted) -> N
         settings.warn(
             "The lambda line alone can hardly tell energy_scale from f₀. Add rows well below T_λ."
         )
-    n4f0 = polyval(data["density"], model.liquid.f0)
-    if (odd := (n4f0 < PLAUSIBLE_F0[0]) | (n4f0 > PLAUSIBLE_F0[1])).any():
-        settings.warn(
-            f"n₄f₀ comes out as {n4f0[odd][0]:.3g} K, far from the −7 K of helium. Check the "
-            "entropy's unit, and that the record has rows above 1.5 K, where rotons interact."
-        )
-    for f in ("f0", "f1"):
-        if len(getattr(model.liquid, f)) < len(getattr(PUBLISHED, f)):
-            shape = "constant" if len(getattr(model.liquid, f)) == 1 else "linear"
-            settings.note(
-                f"{PRODUCTS[f]} is taken as {shape} in density, a lower degree than Maris and "
-                f"Edwards use. Away from {model.extent}, no uncertainty includes that choice."
+    for f, (low, high, remedy) in PLAUSIBLE.items():
+        values = polyval(data["density"], getattr(model.liquid, f))
+        if (odd := (values < low) | (values > high)).any():
+            settings.warn(
+                f"{PRODUCTS[f]} comes out as {values[odd][0]:.3g} K, far from the published "
+                f"{polyval(data['density'][odd][0], getattr(PUBLISHED, f)):.2g} K. {remedy}"
             )
+    if words := missing_slopes(model):
+        settings.warn(words)
     if words := mismatch(model.liquid.cold):
         settings.note(words)
     if data["scale_stated"].any() and not data["scale_stated"].all():
@@ -110,7 +110,9 @@ def interaction_figures(points: Columns, fitted: Fitted, spread: Spread) -> list
     for f, number, equation, curve, band in zip(
         ("f0", "f1"), (5, 6), (16, 25), curves(fitted), spread(curves), strict=True
     ):
-        rows = Series(points["density"], points[f"n4{f}"], "rows", sigma=points[f"sigma_n4{f}"])
+        rows = Series(
+            points["density"], points[f"n4{f}"], "rows", "points", points[f"sigma_n4{f}"], 0
+        )
         published = polyval(density, getattr(PUBLISHED, f))
         series = [
             *([rows] if np.isfinite(points[f"n4{f}"]).any() else []),

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Columns, Mask
 from ..errors import RowError
 from ..settings import Settings
-from ..thermometry.readings import scale_of, temperature_of
+from ..thermometry.readings import scale_of, temperature_of, thermometer_for
 from ..thermometry.scales import conversion_range, convert_temperature, family, outside
 from . import kierstead, lines
 from .constants import UNITS
@@ -26,7 +26,7 @@ PRESSURE_STEP = 1e-3  # bar
 
 def _scale(columns: Columns, settings: Settings) -> str | None:
     """The scale that the record's temperatures are on."""
-    if "temperature" not in columns and (thermometer := settings.upstream("thermometer")):
+    if thermometer := thermometer_for(columns, settings):
         return scale_of(thermometer) or settings["scale"]
     return settings["scale"]
 

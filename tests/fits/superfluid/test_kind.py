@@ -58,6 +58,10 @@ def test_table_ii_gives_back_eqs_16_and_25(run, record):
     assert_allclose(polyval(rho, liquid.f0), -10.197 + 21.12 * rho, atol=0.012)
     assert_allclose(polyval(rho, liquid.f1), 0.8809 - 101.86 * rho + 600.7 * rho**2, atol=0.06)
     assert not fitted.settings.remarks.warnings
+    derived = {name: each.value for name, each in SUPERFLUID.derive(fitted).items()}
+    assert "roton_gap" not in derived
+    assert derived["T_lambda_max"] == pytest.approx(2.205, abs=1e-3)
+    assert_allclose([derived["P_lambda_max"], derived["P_corner"]], [-5.7, -7.3], atol=0.05)
 
 
 def test_the_measured_record_gives_the_neutron_gap(run, record):
@@ -68,7 +72,8 @@ def test_the_measured_record_gives_the_neutron_gap(run, record):
     assert SUPERFLUID.derive(fitted)["roton_gap"].value == pytest.approx(8.634, abs=1e-3)
     views = describe(data, outcome, fitted)
     assert abs(views.tables["points"].columns["entropy_deviation"]).max() < 3
-    assert not fitted.settings.remarks.warnings
+    (warning,) = fitted.settings.remarks.warnings
+    assert "constant in density" in warning and "P_lambda_max" not in SUPERFLUID.derive(fitted)
 
 
 def test_the_gap_survives_adding_the_lambda_point(run, record):
@@ -234,6 +239,7 @@ def test_the_highest_entropy_in_the_error_is_the_true_limit(run):
         ([OLD | {"temperature": 2.5}], {}, RowError, "He I"),
         ([{"density": 0.1462, "entropy": 1.56}], {}, RowError, "neither a pressure"),
         ([{"pressure": 1, "entropy": 1, "normal_fraction": 0.5}], {}, RowError, "a temperature"),
+        ([OLD | {"normal_fraction": 1e-4}], {}, RowError, "No f₁"),
         ([OLD], {"sigma_temperature": 1e-3}, SettingError, "sigma_entropy"),
         ([OLD, MODERN | {"sigma_entropy": 0.01}], {}, RowError, "cannot be weighed"),
         ([OLD], {"free": ("f0_1",)}, FitError, "f0_1 needs 2 different densities"),
@@ -243,6 +249,13 @@ def test_the_highest_entropy_in_the_error_is_the_true_limit(run):
 def test_bad_records(run, rows, values, error, words):
     with pytest.raises(error, match=words):
         run(*rows, **values)
+
+
+@pytest.mark.parametrize(("entropy", "name"), [(0.156, "n₄f₀"), (1.2, "n₄f₁")])
+def test_an_implausible_result_is_doubted(run, entropy, name):
+    result = run(OLD | {"entropy": entropy})
+    describe(*result)
+    assert f"{name} comes out as" in said(result[2])
 
 
 def test_an_error_of_the_entropy_alone_is_enough(run, record):
