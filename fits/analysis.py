@@ -59,6 +59,10 @@ class Simulation:
     make: Callable[[Settings, np.random.Generator], Table]
 
 
+def _nothing(fitted: Fitted) -> Mapping[str, Value]:
+    return {}
+
+
 @dataclass(frozen=True)
 class Analysis:
     """The way from a kind's checked records to its result.
@@ -80,7 +84,7 @@ class Analysis:
     fit: Callable[[Columns, Settings], Outcome]
     describe: Callable[[Columns, Outcome, Fitted, Spread], Views]
     simulation: Simulation
-    derive: Callable[[Fitted], Mapping[str, Value]] = lambda fitted: {}
+    derive: Callable[[Fitted], Mapping[str, Value]] = _nothing
     headline: Sequence[str] = ()  # parameters or derived quantities for the study's first page
 
 

@@ -28,7 +28,7 @@ def _unit(power: int, settings: Settings) -> str:
     return f"{of_y or 1}/{base}" + (f"^{power}" if power > 1 else "")
 
 
-def _sigmas(data: Columns) -> tuple[Array, Array, bool]:
+def stated_sigmas(data: Columns) -> tuple[Array, Array, bool]:
     """σx, σy, and whether they were stated."""
     for name in ("sigma_x", "sigma_y"):
         if name in data and np.isnan(data[name]).any():
@@ -48,7 +48,7 @@ def _sigmas(data: Columns) -> tuple[Array, Array, bool]:
 
 def fit(data: Columns, settings: Settings) -> Outcome:
     x, y, degree = data["x"], data["y"], settings["degree"]
-    sigma_x, sigma_y, weighted = _sigmas(data)
+    sigma_x, sigma_y, weighted = stated_sigmas(data)
 
     def from_start(start: Array) -> Solution:
         parameters = [
@@ -104,7 +104,7 @@ def describe(data: Columns, outcome: Outcome, fitted: Fitted, spread: Spread) ->
 def simulate(settings: Settings, random: np.random.Generator) -> Table:
     x = np.linspace(0, 10, settings["points"])
     exact = {"x": x, "y": polynomial.polyval(x, [settings[f"p{i}"] for i in range(4)])}
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, values in exact.items():
         sigma = settings.sigma(exact, name)
         sigma = np.full(len(x), 0.1) if sigma is None else sigma

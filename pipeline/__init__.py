@@ -1,1 +1,43 @@
-"""From raw liquid-helium records to fitted parameters with full uncertainty budgets."""
+"""From raw liquid-helium records to fitted parameters with full uncertainty budgets.
+
+The names in `__all__` are the public API. Each is imported when it is first used, since lmfit and
+pandera take seconds to load.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from hefit.fits.errors import HefitError
+
+    from .api.functions import calc, fit, simulate
+    from .api.own_model import fit_model
+    from .api.result import Estimate, HefitWarning, Result
+    from .api.study import Study
+
+__all__ = [
+    "Estimate",
+    "HefitError",
+    "HefitWarning",
+    "Result",
+    "Study",
+    "__version__",
+    "calc",
+    "fit",
+    "fit_model",
+    "simulate",
+]
+_HOMES = ("fits.errors", "api.result", "api.study", "api.functions", "api.own_model")
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(import_module(f"{__name__}.{home}"), name, None):
+            return found
+    raise AttributeError(f"module 'hefit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -39,7 +39,7 @@ class Differences:
         )
         for i in range(len(u)):
             step = min(self._steps[i], longest[i])
-            slope, _ = _difference(function, u, i, step, centre, coordinates)
+            slope, was_straight = _difference(function, u, i, step, centre, coordinates)
             for _ in range(8):
                 size = float(np.linalg.norm(slope))
                 self._reach = max(self._reach, size * abs(u[i])) if size < math.inf else self._reach
@@ -51,7 +51,9 @@ class Differences:
                 trial, straight = _difference(function, u, i, wanted, centre, coordinates)
                 if wanted > step and size and not straight:
                     break
-                step, slope = wanted, trial
+                if wanted < step and size and was_straight and not (straight and trial.any()):
+                    break  # Exact data have no scatter, and so ask for a step lost in rounding.
+                step, slope, was_straight = wanted, trial, straight
             self._steps[i], block[i] = step if slope.any() else self._steps[i], slope
         self._reach = float((np.linalg.norm(block[:-1], axis=1) * abs(u)).max(initial=0.0))
         return block

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Index
+from ..arrays import Array, Index, Mask
 
 # t -> x, y, dx/dt, dy/dt. A slope that is the same everywhere may be a float.
 Trace: TypeAlias = Callable[[Array], tuple[Array, Array, Array | float, Array | float]]
@@ -56,7 +56,7 @@ def find_feet(trace: Trace, points: Points, start: Array) -> Feet:
     return _project(trace, points, t)[0]
 
 
-def _project(trace: Trace, points: Points, t: Array) -> tuple[Feet, Array, Array]:
+def _project(trace: Trace, points: Points, t: Array) -> tuple[Feet, Array, Mask]:
     """Drop each point on the tangent at t: that foot, the step to it, and whether that matters."""
     x, y, dx, dy = trace(t)
     off_x, off_y = points.x - x, points.y - y

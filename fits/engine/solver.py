@@ -57,9 +57,12 @@ class Solution:
         """The factor on the given standard deviations for the uncertainty that is shown."""
         return float(np.fmax(self.scatter, 1.0)) if self.weighted else self.scatter
 
+    def root_for(self, factor: float) -> Array:
+        """L with L Lᵀ the covariance, if every standard deviation is `factor` times the given."""
+        return self.root * self.search.coordinates.slopes(self.point.u)[:, None] * factor
+
     def covariance_for(self, factor: float) -> Array:
-        """The covariance if every standard deviation is `factor` times the given one."""
-        root = self.root * self.search.coordinates.slopes(self.point.u)[:, None] * factor
+        root = self.root_for(factor)
         return root @ root.T
 
     @property
@@ -131,7 +134,7 @@ def minimise(
     open_above = np.array([p.open_above for p in parameters], dtype=bool)
     at_upper = open_above & (point.u >= coordinates.upper)
     on_bound = ~at_upper & ((point.u <= coordinates.lower) | (point.u >= coordinates.upper))
-    for index in np.flatnonzero(on_bound):
+    for index in np.flatnonzero(on_bound).tolist():
         raise FitError(
             f"{parameters[index].name} ended on its bound, "
             f"{coordinates.values(point.u)[index]:g} {parameters[index].unit}".rstrip()

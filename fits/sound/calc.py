@@ -1,7 +1,5 @@
 """The table `sound`: Table III of Abraham et al. at any pressure, and their Eqs. 16–23."""
 
-import numpy as np
-
 from ..analysis import Calculation
 from ..arrays import Array
 from ..settings import Setting, Settings

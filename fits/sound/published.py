@@ -33,12 +33,12 @@ TABLE_III_COLUMNS = {"velocity": 0.01, "density_change": 1e-5, "u": 0.01, "u2_pl
 _ROUNDED = "The printed formula gives ours with today's constants; the paper does not list its own."
 # place, quantity, pressure, printed value, tolerance, reason for a difference
 EQUATIONS = (
-    ("Table III", "w", 0, 8.26, 0.01, "The printed column is u² + w, not w as the paper defines it."),
+    ("Table III", "w", 0, 8.26, 0.01, "The printed column is u² + w, not the paper's own w."),
     ("Eq. 19", "attenuation_coefficient", 0, 4.824e-6, 1e-8, _ROUNDED),
     ("Eq. 19", "attenuation_coefficient", 25, 0.2151e-6, 1e-9, _ROUNDED),
     ("Eq. 20", "shift_coefficient", 0, 16.23, 0.01, _ROUNDED),
     ("Eq. 22", "four_phonon_coefficient", 0, 38.8e8, 1e7, _ROUNDED + " Its power of ten is +8."),
-    ("Eq. 23", "dispersion_constant", 0, 5.15e37, 1e35, "The cut-off is not stated; we take Debye's."),
+    ("Eq. 23", "dispersion_constant", 0, 5.15e37, 1e35, "No cut-off is stated; ours is Debye's."),
 )  # fmt: skip
 
 

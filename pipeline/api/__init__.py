@@ -1,0 +1,1 @@
+"""What `import hefit` offers."""

@@ -1,0 +1,140 @@
+"""A fit's figures and tables as plain JSON of bounded size, with those that every fit has."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hefit.fits.analysis import Outcome
+from hefit.fits.arrays import Array, Columns, Index
+from hefit.fits.engine import Profile
+from hefit.fits.views import Axis, Figure, Series, Table
+
+from ..plain import plain
+from ..results import Heading, Plot, Row, Trace
+from .job import Job
+from .verdict import Judgement
+
+MOST_ROWS = 5000
+MOST_POINTS = 2000
+EXTREMES = 100
+
+
+def as_rows(table: Table, most: int | None = MOST_ROWS) -> tuple[list[Row], Heading]:
+    columns = [plain(values[:most]) for values in table.columns.values()]
+    rows = [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+    units = {name: table.units.get(name.removeprefix("sigma_"), "") for name in table.columns}
+    heading = Heading(
+        title=table.title,
+        caption=table.caption,
+        units=units | {name: unit for name, unit in table.units.items() if name in units},
+        symbols=dict(table.symbols),
+        rows=max(map(len, table.columns.values()), default=0),
+    )
+    return rows, heading
+
+
+def as_plot(figure: Figure) -> Plot:
+    return Plot(
+        name=figure.name,
+        title=figure.title,
+        caption=figure.caption,
+        x=asdict(figure.x),
+        y=asdict(figure.y),
+        series=[_trace(series) for series in figure.series],
+    )
+
+
+def _trace(series: Series) -> Trace:
+    x, y = (np.ravel(a) for a in np.broadcast_arrays(np.asarray(series.x, dtype=float), series.y))
+    kept = _kept(y)
+    sigma = None if series.sigma is None else plain(np.broadcast_to(series.sigma, x.shape)[kept])
+    return Trace(
+        x=plain(x[kept]),
+        y=plain(y[kept]),
+        sigma=sigma,
+        label=series.label,
+        style=series.style,
+        group=plain(series.group),
+        count=len(x),
+    )
+
+
+def _kept(y: Array) -> Index:
+    """An even sample of many points, and the extremes of each stretch, so no outlier is hidden."""
+    if len(y) <= MOST_POINTS:
+        return np.arange(len(y))
+    width = len(y) // EXTREMES
+    stretches = y[: width * EXTREMES].reshape(EXTREMES, width)
+    starts = width * np.arange(EXTREMES)
+    even = np.linspace(0, len(y) - 1, MOST_POINTS - 3 * EXTREMES).astype(int)
+    rest = np.arange(width * EXTREMES, len(y))
+    extremes = [starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
+    return np.unique(np.concatenate([even, *extremes, rest]))
+
+
+def residual_figure(job: Job, outcome: Outcome) -> Figure:
+    solution = outcome.solution
+    residuals, axis = solution.residuals, Axis("(data − fit)/σ")
+    caption = "Each point's distance from the fit, in its own standard deviations."
+    if not solution.weighted:
+        residuals = 100 * residuals if outcome.relative else residuals
+        axis = Axis("data − fit", "%" if outcome.relative else "")
+        caption = "Each point's distance from the fit."
+    groups, names = outcome.groups, list(outcome.group_names)
+    if groups is None and len(job.records) > 1:
+        groups = np.repeat(np.arange(len(job.records)), np.diff(job.starts))
+        groups = groups if outcome.rows is None else groups[outcome.rows]
+        names = [record.file.rpartition("/")[2] for record in job.records]
+    if groups is None:
+        series = [Series(outcome.along, residuals)]
+    else:
+        series = [
+            Series(outcome.along[groups == i], residuals[groups == i], label, group=i)
+            for i in np.unique(groups).tolist()
+            for label in names[i : i + 1] or [""]
+        ]
+    ends = [np.nanmin(outcome.along), np.nanmax(outcome.along)]
+    series.append(Series(ends, [0.0, 0.0], style="dotted"))
+    return Figure("residuals", "Residuals", outcome.axis, axis, series, caption)
+
+
+def profile_figures(outcome: Outcome) -> Iterator[Figure]:
+    solution = outcome.solution
+    for parameter in solution.parameters:
+        if parameter.log and parameter.open_above and solution.inflation > 0:
+            with np.errstate(all="ignore"):
+                values, rise = Profile(solution, parameter.name).scan()
+            symbol = parameter.symbol or parameter.name
+            wide = values[-1] > 10 * values[0]
+            yield Figure(
+                f"profile-{parameter.name}",
+                f"χ² profile of {symbol}",
+                Axis(symbol, parameter.unit, "log" if wide else "linear"),
+                Axis("Δχ²"),
+                [
+                    Series(values, rise, style="line"),
+                    Series(values[[0, -1]], [1.0, 1.0], "68 % interval", "dotted"),
+                ],
+                "The rise of χ², with every other parameter fitted again.",
+            )
+
+
+def points_table(job: Job, data: Columns, outcome: Outcome, judgement: Judgement) -> Table:
+    """One row for each residual."""
+    shown = slice(None, MOST_ROWS)
+    rows = np.arange(len(judgement.pulls[shown])) if outcome.rows is None else outcome.rows[shown]
+    places = job.places(rows)
+    columns: dict[str, Any] = {
+        "file": [record.file for record, _ in places],
+        "line": [line for _, line in places],
+        **{name: values[rows] for name, values in data.items()},
+        "pull": judgement.pulls,
+        "left_out_deviation": judgement.deviations,
+    }
+    caption = (
+        "The reduced records. A pull is the residual over its own standard deviation, and "
+        "left_out_deviation the distance from the fit made without that point."
+    )
+    return Table("Points", columns, {**job.binding.units, **job.analysis.reduced}, caption)

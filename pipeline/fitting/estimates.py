@@ -1,0 +1,133 @@
+"""Each parameter and derived quantity with its budget, and its interval where that is wanted."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hefit.fits.analysis import Outcome, Value
+from hefit.fits.engine import Parameter, Profile, Solution
+from hefit.fits.errors import FitError
+from hefit.fits.settings import Fitted
+
+from ..plain import plain
+from ..results import Covariance, Quantity
+from .budget import STATISTICAL, Budget
+
+# With more rows χ² is a parabola, and a profile only costs passes over them.
+MOST_PROFILED = 1000
+LOPSIDED = 0.2
+
+
+@dataclass(frozen=True)
+class Estimates:
+    parameters: dict[str, Quantity]
+    derived: dict[str, Quantity]
+    covariance: Covariance
+    limits: list[str]  # the parameters that have only a lower limit
+
+
+def estimate(outcome: Outcome, budget: Budget) -> Estimates:
+    solution, fitted, job = outcome.solution, budget.fitted, budget.job
+    free = {p.name: Value(fitted.values[p.name], p.unit, p.symbol) for p in solution.parameters}
+    with np.errstate(all="ignore"):
+        described = {**outcome.tied, **free, **job.analysis.derive(fitted), **outcome.by_products}
+
+    def as_array(of: Fitted) -> list[float]:
+        values = job.quantities(of)
+        return [values.get(name, math.nan) for name in described]
+
+    changes = budget.changes(as_array)
+    quantities = {}
+    for index, (name, value) in enumerate(described.items()):
+        squares: dict[str, float] = {STATISTICAL: 0.0}
+        for source, change in changes.items():
+            label = budget.label(source)
+            squares[label] = squares.get(label, 0.0) + float(change[index]) ** 2
+        quantities[name] = _quantity(name, value, squares, solution, name in outcome.by_products)
+    for name in outcome.tied:
+        quantities[name]["tied"] = True
+
+    limits = []
+    for parameter in solution.parameters:
+        if _profile(parameter, solution, quantities[parameter.name], fitted):
+            limits.append(parameter.name)
+            _withdraw(parameter.name, quantities, budget)
+    rows = [list(described).index(name) for name in free]
+    root = np.reshape([change[rows] for change in changes.values()], (len(changes), len(rows)))
+    matrices = [solution.covariance, solution.covariance_scaled, root.T @ root]
+    unknown = np.array([math.nan if name in limits else 1.0 for name in free])
+    matrix, scaled, total = (plain(m * np.outer(unknown, unknown)) for m in matrices)
+    is_parameter = {*free, *outcome.tied}
+    return Estimates(
+        {name: each for name, each in quantities.items() if name in is_parameter},
+        {name: each for name, each in quantities.items() if name not in is_parameter},
+        Covariance(names=list(free), matrix=matrix, scaled=scaled, total=total),
+        limits,
+    )
+
+
+def _quantity(
+    name: str, value: Value, squares: Mapping[str, float], solution: Solution, direct: bool
+) -> Quantity:
+    """`direct` marks a by-product, whose standard error does not scale with the fit's scatter."""
+    stderr = scaled = math.sqrt(squares[STATISTICAL])
+    if name in solution.values:
+        stderr, scaled = solution.stderr[name], solution.stderr_scaled[name]
+    elif solution.weighted and not direct:
+        stderr /= solution.inflation
+        scaled = stderr * solution.scatter
+    return Quantity(
+        value=plain(float(value.value)),
+        stderr=plain(stderr),
+        stderr_scaled=plain(scaled),
+        unit=value.unit,
+        symbol=value.symbol or name,
+        about=value.about,
+        budget={label: plain(math.sqrt(square)) for label, square in squares.items()},
+        total=plain(math.sqrt(sum(squares.values()))),
+    )
+
+
+def _profile(parameter: Parameter, solution: Solution, quantity: Quantity, fitted: Fitted) -> bool:
+    """Add the Δχ² interval, and say whether the data give only a lower limit."""
+    skewed = parameter.log or parameter.open_above
+    if not solution.inflation > 0 or not (skewed or solution.search.problem.size <= MOST_PROFILED):
+        return False
+    name, profile = parameter.name, Profile(solution, parameter.name)
+    with np.errstate(all="ignore"):
+        interval = profile.interval()
+    quantity["interval"] = [interval.low, interval.high]
+    if parameter.open_above and interval.high is None:
+        with np.errstate(all="ignore"):
+            quantity["lower_limit"] = limit = profile.lower_limit()
+        if limit is None:
+            raise FitError(
+                f"The data set no limit to {name} on either side. Add points where the model "
+                "depends on it, or free fewer parameters."
+            )
+        fitted.settings.warn(
+            f"The data give only a lower limit, {name} > {limit:.3g} {parameter.unit} (95 %, "
+            "statistical). The other results take it at its best value, which is not a measurement."
+        )
+        return True
+    value, error = fitted.values[name], quantity["budget"][STATISTICAL]
+    ends = (interval.low, interval.high)
+    if error and any(end is None or abs(abs(end - value) / error - 1) > LOPSIDED for end in ends):
+        fitted.settings.warn(
+            f"χ² is no parabola in {name}, so quote its profile interval, not ± one uncertainty. "
+            "--samples gives an interval that includes the calibrations."
+        )
+    return False
+
+
+def _withdraw(name: str, quantities: Mapping[str, Quantity], budget: Budget) -> None:
+    """Blank a parameter that has only a limit, and every quantity that depends on it."""
+    fitted = budget.fitted
+    at_limit = replace(fitted, values={**fitted.values, name: quantities[name]["lower_limit"] or 0})
+    before, after = budget.job.quantities(fitted), budget.job.quantities(at_limit)
+    for other, quantity in quantities.items():
+        if before[other] != after.get(other):
+            quantity.update({"value": None, "stderr": None, "stderr_scaled": None, "total": None})
+            quantity["budget"] = {}

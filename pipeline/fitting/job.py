@@ -1,0 +1,155 @@
+"""One fit's checked records and settings, and the stages `reduce` and `fit` on them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hefit.fits.analysis import Analysis, Outcome
+from hefit.fits.arrays import Columns, Index
+from hefit.fits.errors import HefitError, RowError
+from hefit.fits.settings import Fitted, Settings
+
+from ..kinds import KINDS
+from ..records import FAULTS_SHOWN, DataError, Fault, Record
+from ..settings.values import parse
+from ..units import convert
+from .binding import Binding, Bound
+
+Steps = Callable[[str], float]
+
+
+@dataclass(frozen=True)
+class Job:
+    """`statements` holds, for each record, the settings that its file states for itself."""
+
+    name: str
+    kind: str
+    analysis: Analysis
+    binding: Binding
+    records: Sequence[Record]
+    statements: Sequence[Mapping[str, Bound]]
+    warnings: Sequence[str] = ()
+
+    @cached_property
+    def starts(self) -> Index:
+        """The first row of each record among the joined rows, and the number of all."""
+        return np.cumsum([0, *(len(record.lines) for record in self.records)])
+
+    def places(self, rows: Index) -> list[tuple[Record, int]]:
+        """The record and the line of each of the joined rows."""
+        which = np.searchsorted(self.starts, rows, side="right") - 1
+        pairs = zip(which.tolist(), (rows - self.starts[which]).tolist(), strict=True)
+        return [(self.records[i], int(self.records[i].lines[row])) for i, row in pairs]
+
+    def relies_on(self, setting: str) -> bool:
+        """Whether a setting reaches any record, which it does not if every file states its own."""
+        return not all(setting in stated for stated in self.statements)
+
+    def sources(self, read: set[str]) -> list[str]:
+        """Every source of uncertainty but the fit's own scatter."""
+        stated = [e.source for each in self.statements for e in each.values() if e.parsed.sigma]
+        return self.binding.sources(read) + stated
+
+    def reduce(self, settings: Settings, steps: Steps = lambda source: 0.0) -> Columns:
+        """Every record in physical quantities, joined."""
+        parts, faults, more = [], [], 0
+        for index, (record, stated) in enumerate(zip(self.records, self.statements, strict=True)):
+            own = settings
+            if stated:
+                own = settings.changed(**Binding(self.binding.declared, stated).values(steps))
+            try:
+                with self.located(int(self.starts[index])), np.errstate(all="ignore"):
+                    parts.append(self.analysis.reduce(record.columns, own))
+            except DataError as error:
+                faults += error.faults
+                more += error.more
+        if faults:
+            raise DataError(faults, more)
+        return parts[0] if len(parts) == 1 else self._joined(parts)
+
+    def _joined(self, parts: Sequence[Columns]) -> Columns:
+        sizes = np.diff(self.starts)
+        return {
+            name: np.concatenate(
+                [part.get(name, np.full(n, np.nan)) for part, n in zip(parts, sizes, strict=True)]
+            )
+            for name in dict.fromkeys(name for part in parts for name in part)
+        }
+
+    def fit(self, data: Columns, settings: Settings) -> tuple[Outcome, Fitted]:
+        with self.located(), np.errstate(all="ignore"):
+            outcome = self.analysis.fit(data, settings)
+        others = {**outcome.tied, **outcome.by_products}
+        values = {name: float(each.value) for name, each in others.items()}
+        return outcome, Fitted(self.kind, outcome.solution.values | values, outcome.model, settings)
+
+    def quantities(self, fitted: Fitted) -> dict[str, float]:
+        """The values of a fit, and of all that is derived from them."""
+        with np.errstate(all="ignore"):
+            derived = self.analysis.derive(fitted)
+        return {**fitted.values, **{name: float(each.value) for name, each in derived.items()}}
+
+    @contextmanager
+    def located(self, first: int = 0) -> Iterator[None]:
+        """Give a `RowError` its files and lines."""
+        try:
+            yield
+        except RowError as error:
+            rows = error.rows[:FAULTS_SHOWN]
+            places = self.places(first + np.array(rows))
+            faults = [
+                Fault(
+                    *(record.file, line, record.headers.get(error.column, error.column)),
+                    *(error.problem(row), error.remedy, True),
+                )
+                for row, (record, line) in zip(rows, places, strict=True)
+            ]
+            raise DataError(faults, len(error.rows) - len(rows)) from None
+
+
+def make_job(name: str, kind: str, binding: Binding, records: Sequence[Record]) -> Job:
+    """Put the records in common units, and read the settings that they state."""
+    units: dict[str, str] = {}
+    for record in records:
+        units = {**record.units, **units}
+    warnings: list[str] = []
+    statements = [_stated(record, binding, warnings) for record in records]
+    records = [_in_units(record, units) for record in records]
+    binding = replace(binding, units=units)
+    return Job(name, kind, KINDS[kind].analysis, binding, records, statements, warnings)
+
+
+def _stated(record: Record, binding: Binding, warnings: list[str]) -> dict[str, Bound]:
+    said = {key.casefold(): text for key, text in record.statements.items()}
+    stated = {}
+    for name, setting in binding.declared.items():
+        if not setting.per_file or (text := said.get(name.casefold())) is None:
+            continue
+        try:
+            parsed = parse(setting, text)
+        except HefitError as error:
+            warnings.append(f"{record.file} has a comment that is not used as a setting. {error}")
+            continue
+        stated[name] = Bound(parsed, text, record.file, f"{record.file}: {name}")
+    return stated
+
+
+def _in_units(record: Record, units: Mapping[str, str]) -> Record:
+    """Columns that keep the unit of their file take that of the fit's first file."""
+    columns = dict(record.columns)
+    for name, values in record.columns.items():
+        base = name.removeprefix("sigma_")
+        own, wanted = record.units.get(base, ""), units.get(base, "")
+        if own == wanted:
+            continue
+        try:
+            columns[name] = convert(values, own, wanted, difference=name != base)
+        except HefitError:
+            problem = f'The unit is "{own}" here, but "{wanted}" in an earlier file of the fit.'
+            remedy = "Give the column the same kind of unit in every file."
+            header = record.headers.get(name, name)
+            raise DataError([Fault(record.file, None, header, problem, remedy)]) from None
+    return replace(record, columns=columns)

@@ -1,0 +1,169 @@
+"""Monte Carlo through a chain of fits, as in Supplement 1 to the GUM.
+
+Each random number is seeded by the seed, the draw and the name of its source. So fits that share
+a calibration see the same draw of it, and the result depends neither on the workers nor on which
+fits were asked for.
+"""
+
+import hashlib
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hefit.fits.errors import HefitError
+from hefit.fits.settings import Fitted
+
+from ..plain import plain
+from ..records import DataError
+from ..results import Drawn, MonteCarlo, Quantity, Result
+from .job import Job
+from .workers import Sampling, distribute
+
+ONE_SIGMA = (0.15865525393145707, 0.5, 0.8413447460685429)
+AGREEMENT = 0.1  # of the total uncertainty, beside three standard errors of the quantile itself
+
+Draw = dict[str, dict[str, float] | str]  # by fit: its quantities, or why it failed
+
+
+@dataclass(frozen=True)
+class Link:
+    """A fit in the chain, at its best values, with the noise to add to its reduced columns."""
+
+    job: Job
+    fitted: Fitted
+    noise: Mapping[str, np.ndarray]
+
+
+def link(job: Job) -> Link:
+    settings = job.binding.settings()
+    outcome, fitted = job.fit(job.reduce(settings), settings)
+    factor = outcome.solution.inflation
+    if math.isnan(factor):
+        raise HefitError(
+            f"{job.name} has no standard deviations and too few points to show a scatter, so its "
+            "data cannot be redrawn. State its sigma_ settings."
+        )
+    return Link(job, fitted, {name: factor * sigma for name, sigma in outcome.noise.items()})
+
+
+def _random(seed: int, number: int, source: str) -> np.random.Generator:
+    key = int.from_bytes(hashlib.sha256(source.encode()).digest()[:8], "big")
+    return np.random.default_rng([seed, number, key])
+
+
+def _step(seed: int, number: int, source: str) -> float:
+    return float(_random(seed, number, source).standard_normal())
+
+
+def _draw_fit(
+    each: Link, drawn: Mapping[str, Fitted | None], seed: int, number: int
+) -> tuple[Fitted, dict[str, float]]:
+    job, steps = each.job, partial(_step, seed, number)
+    fits = {}
+    for setting, upstream in job.binding.upstream.items():
+        if (fitted := drawn.get(upstream.name, upstream.fitted())) is None:
+            raise HefitError(f"The draw of {upstream.name} failed.")
+        fits[setting] = fitted
+    settings = replace(job.binding.settings(steps, fits), previous=each.fitted)
+    data = dict(job.reduce(settings, steps))
+    random = _random(seed, number, f"{job.name}#")
+    for name, sigma in each.noise.items():
+        data[name] = data[name] + sigma * random.standard_normal(len(data[name]))
+    outcome, fitted = job.fit(data, settings)
+    quantities = job.quantities(fitted)
+    for name, unbounded in zip(outcome.solution.values, outcome.solution.at_upper, strict=True):
+        if unbounded:
+            quantities[name] = math.inf
+    return fitted, quantities
+
+
+def draw(chain: Sequence[Link], seed: int, numbers: range) -> list[Draw]:
+    draws: list[Draw] = []
+    for number in numbers:
+        drawn: dict[str, Fitted | None] = {}
+        draws.append({})
+        for each in chain:
+            name = each.job.name
+            try:
+                drawn[name], draws[-1][name] = _draw_fit(each, drawn, seed, number)
+            except HefitError as error:
+                text = error.faults[0].problem if isinstance(error, DataError) else str(error)
+                drawn[name], draws[-1][name] = None, text
+    return draws
+
+
+def sample(chain: Sequence[Link], sampling: Sampling) -> list[Draw]:
+    """All draws, in order. `chain` has every fit after those that it uses."""
+    return distribute(partial(draw, chain, sampling.seed), sampling)
+
+
+def with_draws(result: Result, draws: Sequence[Draw], sampling: Sampling) -> Result:
+    """The result with its Monte Carlo intervals."""
+    outcomes = [each[result["name"]] for each in draws]
+    good = [each for each in outcomes if isinstance(each, dict)]
+    failures = _counted([each for each in outcomes if isinstance(each, str)])
+
+    def extended(quantities: Mapping[str, Quantity]) -> dict[str, Quantity]:
+        return {
+            name: {**each, "monte_carlo": _drawn([g.get(name, math.nan) for g in good], each)}
+            for name, each in quantities.items()
+        }
+
+    out: Result = {**result}
+    out["parameters"], out["derived"] = extended(result["parameters"]), extended(result["derived"])
+    out["monte_carlo"] = MonteCarlo(
+        samples=sampling.samples,
+        seed=sampling.seed,
+        failed=len(outcomes) - len(good),
+        failures=failures,
+        warnings=list(_warnings(out, failures, len(outcomes))),
+    )
+    earlier = result["monte_carlo"]["warnings"] if "monte_carlo" in result else []
+    out["warnings"] = [text for text in result["warnings"] if text not in earlier]
+    out["warnings"] += out["monte_carlo"]["warnings"]
+    return out
+
+
+def _counted(messages: Sequence[str]) -> dict[str, int]:
+    """One message for all those that differ only in their numbers."""
+    first: dict[str, str] = {}
+    shapes = (first.setdefault(re.sub(r"[-+\d.e]*\d", "", text), text) for text in messages)
+    return dict(Counter(shapes).most_common())
+
+
+def _drawn(values: Sequence[float], quantity: Quantity) -> Drawn:
+    array = np.array(values)
+    if len(array) < 2 or np.isnan(array).any():
+        # Leaving out the draws in which a quantity does not exist would narrow its interval.
+        return Drawn(median=None, low=None, high=None, std=None, agrees=quantity["value"] is None)
+    low, median, high = np.quantile(array, ONE_SIGMA, method="inverted_cdf").tolist()
+    std = float(array.std(ddof=1)) if np.isfinite(array).all() else None
+    value, total = quantity["value"], quantity["total"]
+    agrees = value is None
+    if value is not None and total is not None:
+        allowed = total * (AGREEMENT + 3 * 1.52 / math.sqrt(len(array))) + 1e-9 * abs(value)
+        agrees = max(abs(value - total - low), abs(value + total - high)) <= allowed
+    return Drawn(median=plain(median), low=plain(low), high=plain(high), std=std, agrees=agrees)
+
+
+def _warnings(result: Result, failures: Mapping[str, int], count: int) -> Iterator[str]:
+    if failures:
+        yield (
+            f"{sum(failures.values())} of {count} Monte Carlo draws failed and are in no interval, "
+            f"which may make the intervals too narrow. Most often: {next(iter(failures))}"
+        )
+    differing = [
+        name
+        for name, each in {**result["parameters"], **result["derived"]}.items()
+        if not each["monte_carlo"]["agrees"] and each["monte_carlo"]["low"] is not None
+    ]
+    if differing:
+        yield (
+            f"Monte Carlo and the linear budget disagree for {', '.join(differing)}. "
+            "Quote the Monte Carlo interval."
+        )

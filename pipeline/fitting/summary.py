@@ -1,0 +1,205 @@
+"""A job carried through to its result."""
+
+import platform
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from hefit.fits.arrays import Columns
+from hefit.fits.engine.lmfit_report import lmfit_report
+from hefit.fits.settings import Settings
+
+from ..kinds import KINDS
+from ..plain import plain
+from ..records import NATURES, NOT_STATED, Record
+from ..request import DEFAULT, OWN, PINNED
+from ..results import Input, Plot, Provenance, Result, Upstream, Used
+from ..settings.catalogue import NATURE, reading_settings
+from ..settings.values import as_text
+from ..version import FORMAT, VERSION
+from .budget import Budget, make_budget
+from .displays import as_plot, as_rows, points_table, profile_figures, residual_figure
+from .estimates import estimate
+from .job import Job
+from .verdict import judge
+
+LIBRARIES = ("lmfit", "numpy", "scipy", "pandas", "pandera")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A result, its figures, and the `state` from which other fits and `calc` go on."""
+
+    result: Result
+    plots: list[Plot]
+    state: dict[str, Any]
+    read: set[str]
+
+
+def summarise(
+    job: Job, settings: Settings, data: Columns, attached: Sequence[Record] = ()
+) -> Summary:
+    """Fit the data that `settings` reduced. `attached` are the tables that settings name."""
+    outcome, fitted = job.fit(data, settings)
+    solution, analysis, remarks = outcome.solution, job.analysis, settings.remarks
+    report = lmfit_report(solution)
+    with np.errstate(all="ignore"):
+        job.quantities(fitted)  # The budget covers the settings that derived quantities read.
+        budget = make_budget(job, outcome, fitted)
+        estimates = estimate(outcome, budget)
+        judgement = judge(job, outcome)
+        with job.located():
+            views = analysis.describe(data, outcome, fitted, budget.spread)
+    figures = [*views.figures[:1], residual_figure(job, outcome), *views.figures[1:]]
+    figures += profile_figures(outcome)
+    tables = dict(views.tables)
+    if "points" not in tables:
+        tables["points"] = points_table(job, data, outcome, judgement)
+    shown = {name: as_rows(table) for name, table in tables.items()}
+    provenance = _provenance(job, settings, attached)
+    natures = _natures(provenance)
+    used = _used(job, settings)
+    records = [*job.records, *attached]
+    scaled = not solution.weighted or solution.scatter > 1
+    result = Result(
+        format=FORMAT,
+        name=job.name,
+        kind=job.kind,
+        title=analysis.title,
+        nature=" and ".join(natures),
+        natures=natures,
+        points=int(job.starts[-1]),
+        chi2=solution.chi2,
+        dof=solution.dof,
+        probability=plain(judgement.probability),
+        weighted=bool(solution.weighted),
+        statistical="stderr_scaled" if scaled else "stderr",
+        verdict=judgement.verdict,
+        runs=plain(asdict(judgement.runs)),
+        outliers=plain(judgement.outliers),
+        parameters=plain(estimates.parameters),
+        derived=plain(estimates.derived),
+        headline=_headline(analysis.headline, list(estimates.parameters), list(estimates.derived)),
+        covariance=estimates.covariance,
+        warnings=_once(
+            *(f"{record.file}: {text}" for record in records for text in record.warnings),
+            *(*job.warnings, *remarks.warnings, *judgement.warnings),
+            *_setting_warnings(job, settings, budget),
+        ),
+        notes=_once(
+            *(f"{record.file}: {text}" for record in records for text in record.notes),
+            *(*remarks.notes, *_notes(job, used, provenance)),
+        ),
+        tables={name: rows for name, (rows, _) in shown.items()},
+        headings={name: heading for name, (_, heading) in shown.items()},
+        settings=used,
+        defaults=[name for name, each in used.items() if each["origin"] == DEFAULT],
+        provenance=provenance,
+        model=plain(outcome.model),
+        lmfit_report=report,
+    )
+    state = {"values": fitted.values, "slopes": budget.slopes(), "limits": estimates.limits}
+    return Summary(result, [as_plot(figure) for figure in figures], plain(state), set(remarks.read))
+
+
+def _once(*texts: str) -> list[str]:
+    return list(dict.fromkeys(texts))
+
+
+def _headline(wanted: Sequence[str], parameters: list[str], derived: list[str]) -> list[str]:
+    return [name for name in wanted if name in parameters + derived] or (parameters + derived)[:4]
+
+
+def _used(job: Job, settings: Settings) -> dict[str, Used]:
+    binding, remarks = job.binding, settings.remarks
+    read = remarks.read | (settings.stated & set(reading_settings()))
+    used = {}
+    for name, setting in binding.declared.items():
+        if name in read and name in binding.entries and job.relies_on(name):
+            used[name] = binding.used(name)
+        elif name in remarks.fallbacks:
+            value = plain(remarks.fallbacks[name])
+            unit = "" if isinstance(value, str) else setting.unit
+            text = f"{value:.10g} {unit}".rstrip() if isinstance(value, float) else as_text(value)
+            used[name] = Used(value=value, sigma=None, unit=unit, text=text, origin=DEFAULT)
+    for stated in job.statements:
+        for name, entry in stated.items():
+            if name in remarks.read:
+                key = entry.source if name in used or len(job.records) > 1 else name
+                used[key] = binding.with_entries(stated).used(name)
+    return used
+
+
+def _setting_warnings(job: Job, settings: Settings, budget: Budget) -> Iterator[str]:
+    for name, entry in job.binding.entries.items():
+        if entry.origin != OWN or name in (NATURE.name, *reading_settings()):
+            continue
+        if name not in settings.remarks.read:
+            yield f"The setting {name} has no effect on this fit, with these files and settings."
+        for stated in job.statements:
+            if name in stated and stated[name].parsed.value != entry.parsed.value:
+                yield (
+                    f'{stated[name].origin} states "{name}: {stated[name].text}", which is used '
+                    f"for it in place of the setting, {entry.text}."
+                )
+    for label in _once(*(budget.label(s) for s, twin in budget.twins.items() if twin is None)):
+        yield (
+            f'The uncertainty on the budget\'s line "{label}" could not be found, so there is no '
+            "total. State the data's standard deviations, or move away from the model's limits."
+        )
+
+
+def _notes(job: Job, used: dict[str, Used], provenance: Provenance) -> Iterator[str]:
+    for name, each in used.items():
+        setting = job.binding.declared.get(name)
+        if setting and each["origin"] == PINNED:
+            yield f"{name} is taken to be {each['text']}, the value of {setting.pins}."
+        elif setting and "+/-" in (setting.default or "") and not each["sigma"]:
+            yield f"{name} is given with no uncertainty, so it adds nothing to the budget."
+    for file in provenance["files"]:
+        if file["nature"] == NOT_STATED:
+            yield (
+                f"{file['file']} does not say whether it is measured, calculated or simulated. "
+                'Open it with the line "# nature: measured", or give the setting nature.'
+            )
+
+
+def _natures(provenance: Provenance) -> list[str]:
+    found = {file["nature"] for file in provenance["files"]}
+    found.update(nature for each in provenance["upstream"].values() for nature in each["natures"])
+    return [nature for nature in (*NATURES, NOT_STATED) if nature in found]
+
+
+def _provenance(job: Job, settings: Settings, attached: Sequence[Record]) -> Provenance:
+    versions = {"hefit": VERSION}
+    if job.kind in KINDS:
+        versions["model"] = str(KINDS[job.kind].version)
+    versions["python"] = platform.python_version()
+    versions |= {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
+    return Provenance(
+        files=[_input(record, settings) for record in (*job.records, *attached)],
+        upstream={
+            name: Upstream(name=each.name, fingerprint=each.fingerprint, natures=[*each.natures])
+            for name, each in job.binding.upstream.items()
+            if name in settings.remarks.read
+        },
+        versions=versions,
+        time=datetime.now(UTC).isoformat(timespec="seconds"),
+    )
+
+
+def _input(record: Record, settings: Settings) -> Input:
+    stated = record.nature != NOT_STATED
+    return Input(
+        file=record.file,
+        sha256=record.sha256,
+        nature=record.nature if stated else settings["nature"] or NOT_STATED,
+        source=record.source,
+        rows=len(record.lines),
+        left_out=plain(record.left_out),
+        left_out_count=record.left_out_count,
+    )

@@ -1,0 +1,74 @@
+"""Numbered draws shared among processes, or sent to a Dask cluster."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from hefit.fits.errors import HefitError
+
+T = TypeVar("T")
+BATCHES = 64
+PATIENCE = 10  # seconds, for a scheduler to answer and to have a worker
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What `--samples`, `--seed`, `--jobs` and `--scheduler` ask for."""
+
+    samples: int
+    seed: int = 0
+    jobs: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.samples < 2 or self.seed < 0 or not self.jobs:
+            raise HefitError("Give at least 2 samples, a seed from 0 up, and jobs other than 0.")
+
+
+def distribute(work: Callable[[range], list[T]], sampling: Sampling) -> list[T]:
+    """`work` on every draw's number, in order, with a progress bar on a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    size = -(-sampling.samples // BATCHES)
+    batches = [range(sampling.samples)[i : i + size] for i in range(0, sampling.samples, size)]
+    if sampling.scheduler:
+        finished = _on_cluster(work, batches, sampling.scheduler)
+    else:
+        finished = _on_cores(work, batches, sampling.jobs)
+    results: list[T] = []
+    with Progress(console=Console(stderr=True), disable=not sys.stderr.isatty()) as progress:
+        task = progress.add_task("Monte Carlo", total=sampling.samples)
+        for batch in finished:
+            results += batch
+            progress.advance(task, len(batch))
+    return results
+
+
+def _on_cores(work: Callable[[range], T], batches: Sequence[range], jobs: int) -> Iterator[T]:
+    from joblib import Parallel, delayed
+    from joblib.externals.loky import BrokenProcessPool
+
+    try:
+        parallel = Parallel(jobs, return_as="generator", batch_size=1)
+        yield from parallel(delayed(work)(batch) for batch in batches)
+    except BrokenProcessPool:
+        raise HefitError("A worker process died. Try again with fewer --jobs.") from None
+
+
+def _on_cluster(work: Callable[[range], T], batches: Sequence[range], address: str) -> Iterator[T]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise HefitError('--scheduler needs Dask:  pip install "hefit[dask]"') from None
+    try:
+        with Client(address, timeout=PATIENCE, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=PATIENCE)
+            for future in client.map(work, batches, pure=False):
+                yield future.result()
+    except Exception as error:
+        raise HefitError(
+            f"The Dask cluster at {address} did not do the work: {error}\n"
+            "Check the address, and that its workers have this version of hefit."
+        ) from None

@@ -1,0 +1,86 @@
+"""All stages on some files, with no study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .fitting.finished import finished_of
+from .fitting.job import Job
+from .fitting.references import References
+from .fitting.stages import Stages
+from .fitting.summary import Summary, summarise
+from .fitting.workers import Sampling
+from .ingest import exclusion_at, ingest_frame
+from .predictions import Origin
+from .records import Record
+from .request import OWN, CallError, Files, Given, Request
+from .settings.catalogue import settings_of
+from .settings.overrides import checked_overrides, split_columns
+
+
+def job_for(
+    kind: str,
+    sources: Sequence[Any],
+    values: Mapping[str, Any],
+    excluded: Sequence[tuple[str, int]] = (),
+) -> tuple[Job, list[Record], list[str]]:
+    """The job for files or tables in memory, the tables that its settings name, and notes."""
+    values, columns = split_columns(values)
+    values, notes = checked_overrides(settings_of(kind), values, f"A {kind} fit")
+    names = [str(each) for each in sources if isinstance(each, str | Path)]
+    frames = [each for each in sources if not isinstance(each, str | Path)]
+    given = {name: Given(raw, OWN) for name, raw in values.items()}
+    request = Request(kind, kind, list(dict.fromkeys(names)), given, columns)
+    references = References(Files(Path()))
+    stages = Stages(request, references)
+    if excluded:
+        stages = Stages(_without(stages, excluded), references)
+    return stages.job(stages.checked() + _from_frames(stages, frames)), stages.attached, notes
+
+
+def fit_files(
+    kind: str,
+    sources: Sequence[Any],
+    values: Mapping[str, Any],
+    sampling: Sampling | None = None,
+    excluded: Sequence[tuple[str, int]] = (),
+) -> tuple[Summary, Origin]:
+    """`excluded` are the files and lines to leave out."""
+    job, attached, notes = job_for(kind, sources, values, excluded)
+    settings = job.binding.settings()
+    settings.remarks.notes.extend(notes)
+    summary = summarise(job, settings, job.reduce(settings), attached)
+    if sampling:
+        from .fitting.monte_carlo import link, sample, with_draws
+
+        draws = sample([link(job)], sampling)
+        summary = replace(summary, result=with_draws(summary.result, draws, sampling))
+    return summary, Origin(finished_of(summary.result, summary.state), job.binding, summary.result)
+
+
+def _without(stages: Stages, excluded: Sequence[tuple[str, int]]) -> Request:
+    exclusions = []
+    for name, line in excluded:
+        if name not in stages.request.files:
+            raise CallError(f"--exclude names {name}, which is not among the files to fit.")
+        data = stages.references.files.read(name)
+        exclusions.append(exclusion_at(data, name, line, "left out by --exclude", stages.options))
+    return replace(stages.request, exclusions=exclusions)
+
+
+def _from_frames(stages: Stages, frames: Sequence[Any]) -> list[Record]:
+    import pandas as pd
+
+    records = []
+    for number, frame in enumerate(frames, 1):
+        name = f"table {number}" if len(frames) > 1 else "table"
+        if not isinstance(frame, pd.DataFrame):
+            try:
+                frame = pd.DataFrame(dict(frame))
+            except (TypeError, ValueError):
+                raise CallError(
+                    "Give the name of a file, a DataFrame, or a dict of columns of equal length."
+                ) from None
+        records.append(ingest_frame(frame, name, stages.schema, stages.options))
+    return stages.validate(records)

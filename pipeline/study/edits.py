@@ -1,0 +1,151 @@
+"""Changes to a study's file that keep its comments and its layout."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import tomlkit
+
+from hefit.fits.errors import HefitError, SettingError
+
+from .. import disk
+from ..fitting.binding import bind
+from ..records import Exclusion
+from ..settings.catalogue import check_known, settings_of
+from ..settings.overrides import keep_uncertainty, malformed_call
+from ..settings.values import as_text, nearest, parse
+from .file import NAME, StudyFile, from_text, read
+
+
+@dataclass(frozen=True)
+class Edit:
+    """A value for the key at `path`, such as ("fits", "sound-cold", "c0")."""
+
+    path: tuple[str, ...]
+    value: Any
+
+
+def edited(study: StudyFile, edits: Sequence[Edit]) -> StudyFile:
+    if not edits:
+        return study
+    document = tomlkit.parse(study.text)
+    for edit in edits:
+        table: Any = document
+        for key in edit.path[:-1]:
+            if key not in table:
+                inline = key == "columns"
+                table[key] = tomlkit.inline_table() if inline else tomlkit.table(key == "fits")
+            table = table[key]
+        _put(table, edit.path[-1], edit.value)
+    return from_text(study.folder, tomlkit.dumps(document))
+
+
+def _put(table: Any, key: str, value: Any) -> None:
+    """Set a key. A new one goes after the table's last, and not after the next table's comment."""
+    body = table.value.body if isinstance(table, tomlkit.items.Table) else []
+    last = max((i for i, (name, _) in enumerate(body) if name is not None), default=-1)
+    tail = [] if key in table else body[last + 1 :]
+    del body[len(body) - len(tail) :]
+    table[key] = value
+    body.extend(tail)
+
+
+def with_exclusion(study: StudyFile, exclusion: Exclusion) -> StudyFile:
+    entry: dict[str, Any] = {
+        "file": exclusion.file,
+        "cells": [*exclusion.cells],
+        "why": exclusion.why,
+    }
+    if exclusion.occurrence > 1:
+        entry["occurrence"] = exclusion.occurrence
+    text = f"{study.text.rstrip()}\n\n[[exclude]]\n{tomlkit.dumps(entry)}"
+    return from_text(study.folder, text)
+
+
+def save(before: StudyFile, after: StudyFile) -> None:
+    if read(before.folder).text != before.text:
+        raise disk.WriteError(f"{NAME} was edited meanwhile, and was left as it is. Try again.")
+    disk.write(after.path, after.text)
+
+
+def place_of(study: StudyFile, key: str) -> tuple[str | None, str]:
+    """The fit that a key of `--set` names, if any, and the rest of the key."""
+    for name in sorted(study.fits, key=len, reverse=True):
+        if key.startswith(f"{name}."):
+            return name, key[len(name) + 1 :]
+    if key.startswith("columns.") or key == "files":
+        if len(study.fits) == 1:
+            return next(iter(study.fits)), key
+        raise SettingError(
+            f"Say which fit this is for, as in {next(iter(study.fits), 'FIT')}.{key}=…"
+        )
+    if key.startswith("calibration."):
+        return None, key.removeprefix("calibration.")
+    if "." in key:
+        name = key.rpartition(".")[0].removesuffix(".columns")
+        raise SettingError(f'The study has no fit "{name}". {nearest(name, study.fits, "It has")}')
+    return None, key
+
+
+def declarations(study: StudyFile, fit: str | None, key: str) -> dict[str, Any]:
+    """The declaration of a setting in one fit, or in each fit that has it."""
+    known = {}
+    for name in [fit] if fit else study.fits:
+        try:
+            known[name] = settings_of(study.kind(name))
+        except HefitError:
+            if fit:
+                raise
+    names = dict.fromkeys(each for settings in known.values() for each in settings)
+    check_known([key], names, f"The fit {fit}" if fit else "The study")
+    return {name: settings[key] for name, settings in known.items() if key in settings}
+
+
+def overridden(study: StudyFile, values: Mapping[str, Any]) -> tuple[StudyFile, list[str]]:
+    """The study as `--set` makes it, and what the user should know of that."""
+    edits, notes = [], []
+    with malformed_call():
+        for key, raw in values.items():
+            fit, rest = place_of(study, key)
+            if fit and rest == "files":
+                files = raw if isinstance(raw, list) else [s.strip() for s in str(raw).split(",")]
+                edits.append(Edit(("fits", fit, "files"), [str(each) for each in files]))
+            elif fit and rest.startswith("columns."):
+                edits.append(Edit(("fits", fit, *rest.split(".", 1)), as_text(raw)))
+            else:
+                edit, said = _setting(study, fit, rest, raw)
+                edits.append(edit)
+                notes += said
+    return edited(study, edits), notes
+
+
+def _setting(study: StudyFile, fit: str | None, key: str, raw: Any) -> tuple[Edit, list[str]]:
+    declared = declarations(study, fit, key)
+    own = [] if fit else [name for name in declared if key in study.fits[name]]
+    reached = [name for name in declared if name not in own] or own
+    notes = [
+        f"{name} keeps its own {key}, {as_text(study.fits[name][key])}. "
+        f"To change that, set {name}.{key}."
+        for name in own
+    ]
+    # One key may have other choices in another kind; that fit then says so itself.
+    errors = []
+    for name in reached:
+        try:
+            parse(declared[name], raw)
+        except HefitError as error:
+            errors.append(error)
+            continue
+        old = study.calibration.get(key, declared[name].default)
+        value, note = keep_uncertainty(
+            declared[name], raw, study.fits[fit].get(key, old) if fit else old
+        )
+        path = ("fits", fit, key) if fit else ("calibration", key)
+        return Edit(path, as_text(value)), notes + ([note] if note else [])
+    raise errors[0]
+
+
+def pins(study: StudyFile, name: str, keys: Sequence[str]) -> list[Edit]:
+    """The edits that fix a fit's pinned settings at the values that they have now."""
+    entries = bind(settings_of(study.kind(name)), study.given(name), name).entries
+    return [Edit(("fits", name, key), entries[key].text) for key in keys]

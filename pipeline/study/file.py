@@ -1,0 +1,185 @@
+"""The file `study.toml`, as read."""
+
+import glob
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hefit.fits.errors import HefitError, SettingError
+
+from ..records import Exclusion
+from ..request import OWN, SHARED, Given, Request
+from ..settings.catalogue import kind_named
+from ..settings.overrides import split_columns
+from ..settings.values import nearest
+from ..version import FORMAT
+
+NAME = "study.toml"
+TOP_KEYS = ("format", "title", "calibration", "fits", "exclude")
+FIT_NAME = re.compile(r"[^\W_][\w.+-]{0,99}(?<!\.)")
+RESERVED = ("index.html", "stages.json", "columns")
+
+
+class NewerFormat(HefitError):
+    """A file from a later hefit, which this one must neither read nor replace."""
+
+
+def check_format(found: Any, name: str) -> None:
+    if isinstance(found, int) and found > FORMAT:
+        raise NewerFormat(
+            f"{name} has format {found}, but this hefit reads only up to format {FORMAT}. "
+            "Upgrade hefit. The file was left as it is."
+        )
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    folder: Path
+    text: str
+    title: str
+    calibration: Mapping[str, Any]
+    fits: Mapping[str, Mapping[str, Any]]
+    exclusions: Sequence[Exclusion]
+
+    @property
+    def path(self) -> Path:
+        return self.folder / NAME
+
+    def chosen(self, names: Sequence[str]) -> list[str]:
+        """These fits or, with none named, all."""
+        for name in names:
+            if name not in self.fits:
+                offer = nearest(name, self.fits, "Its fits are")
+                raise SettingError(f'The study has no fit "{name}". {offer}')
+        return list(dict.fromkeys(names or self.fits))
+
+    def patterns(self, name: str) -> list[str]:
+        files = self.fits[name].get("files", [])
+        files = [files] if isinstance(files, str) else files
+        if not isinstance(files, list) or not all(isinstance(each, str) for each in files):
+            raise SettingError('Give files as a list of names: files = ["raw_data/run*.csv"].')
+        return files
+
+    def matches(self, pattern: str) -> list[str]:
+        if (self.folder / pattern).is_file():
+            return [Path(pattern).as_posix()]
+        found = glob.glob(pattern, root_dir=self.folder, recursive=True)  # noqa: PTH207
+        return sorted(Path(each).as_posix() for each in found if (self.folder / each).is_file())
+
+    def files(self, name: str) -> list[str]:
+        files = []
+        for pattern in self.patterns(name):
+            if not (found := self.matches(pattern)):
+                raise SettingError(
+                    f'No file matches "{pattern}" in the study\'s folder. Correct files in '
+                    f"[fits.{name}], or bring the file in with:  hefit add FILE --fit {name}"
+                )
+            files += found
+        return list(dict.fromkeys(files))
+
+    def kind(self, name: str) -> str:
+        if "kind" not in self.fits[name]:
+            raise SettingError(f'[fits.{name}] has no kind. Add one, such as kind = "sound".')
+        kind = str(self.fits[name]["kind"])
+        kind_named(kind)
+        return kind
+
+    def given(self, name: str) -> dict[str, Given]:
+        own, _ = split_columns(self.fits[name])
+        return {key: Given(raw, SHARED) for key, raw in self.calibration.items()} | {
+            key: Given(raw, OWN) for key, raw in own.items() if key not in ("kind", "files")
+        }
+
+    def request(self, name: str) -> Request:
+        kind, files = self.kind(name), self.files(name)
+        exclusions = [each for each in self.exclusions if each.file in files]
+        _, columns = split_columns(self.fits[name])
+        return Request(name, kind, files, self.given(name), columns, exclusions)
+
+
+def find(folder: Path | None) -> Path:
+    """The study in this folder or, with none given, the nearest upwards."""
+    if folder is not None:
+        folder = folder.parent if folder.name == NAME else folder
+        if not (folder / NAME).is_file():
+            raise HefitError(f"{folder} holds no {NAME}. Make a study with:  hefit init {folder}")
+        return folder
+    for depth, parent in enumerate([Path.cwd(), *Path.cwd().parents]):
+        if (parent / NAME).is_file():
+            return parent if depth else Path()
+    raise HefitError(
+        f"There is no {NAME} in this folder or above it. Name a study with --study DIR, make one "
+        "with  hefit init DIR , or fit a single file with  hefit quick KIND FILE ."
+    )
+
+
+def read(folder: Path) -> StudyFile:
+    try:
+        text = (folder / NAME).read_bytes().decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise HefitError(f"{NAME}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
+    return from_text(folder, text)
+
+
+def from_text(folder: Path, text: str) -> StudyFile:
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise HefitError(
+            f"{NAME} is not valid TOML: {error}. A value with a unit needs quotes, as "
+            'c0 = "238.30 m/s", and a path needs forward slashes.'
+        ) from None
+    check_format(document.get("format"), NAME)
+    if document.get("format", FORMAT) not in range(1, FORMAT + 1):
+        raise HefitError(f"{NAME} has an unknown format. Its first line is:  format = {FORMAT}")
+    for key in document:
+        if key not in TOP_KEYS:
+            offer = nearest(key, TOP_KEYS) or "A setting belongs under [calibration] or a fit."
+            raise HefitError(f'{NAME} has an unknown key "{key}". {offer}')
+    calibration, fits = _table(document, "calibration"), _table(document, "fits")
+    seen: dict[str, str] = {}
+    for name in fits:
+        _table(fits, name, "fits.")
+        check_fit_name(name)
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            raise HefitError(f"The fits {other} and {name} differ only in case. Rename one.")
+    title = str(document.get("title") or "Study")
+    return StudyFile(folder, text, title, calibration, fits, _exclusions(document))
+
+
+def check_fit_name(name: str) -> None:
+    if not FIT_NAME.fullmatch(name) or name.casefold() in RESERVED:
+        raise HefitError(
+            f'"{name}" cannot name a fit, since it also names a folder in results/. Start with a '
+            "letter or a digit, and go on with those or with - _ + and ."
+        )
+
+
+def _table(parent: Mapping[str, Any], key: str, prefix: str = "") -> dict[str, Any]:
+    table = parent.get(key, {})
+    if not isinstance(table, dict):
+        example = "[fits.NAME]" if "fits" in prefix + key else f"[{key}]"
+        raise HefitError(f"In {NAME}, {prefix}{key} must be a table, under a line {example}.")
+    return table
+
+
+def _exclusions(document: Mapping[str, Any]) -> list[Exclusion]:
+    try:
+        return [
+            Exclusion(
+                str(each["file"]),
+                tuple(each["cells"]),
+                str(each["why"]),
+                int(each.get("occurrence", 1)),
+            )
+            for each in document.get("exclude", [])
+        ]
+    except (KeyError, TypeError, ValueError):
+        raise HefitError(
+            f"Each [[exclude]] in {NAME} needs file, cells and why. Delete the faulty one, and "
+            'write it anew with:  hefit exclude FILE:LINE --why "…"'
+        ) from None

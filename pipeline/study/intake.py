@@ -1,0 +1,202 @@
+"""Making a study, bringing files into it, and leaving rows out."""
+
+import re
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from hefit.fits.errors import HefitError
+
+from .. import disk
+from ..kinds import KINDS
+from ..request import PINNED, CallError, Files
+from ..version import FORMAT
+from .edits import Edit, edited, overridden, save, with_exclusion
+from .evaluation import Evaluation
+from .file import NAME, StudyFile, check_fit_name, read
+from .running import Tell
+from .status import Status
+from .store import Store
+from .update import pinned_notice
+
+EMPTY = f"""\
+format = {FORMAT}
+
+# Values that every fit with such a setting sees, each with its unit:
+#   c0 = "238.30 +/- 0.10 m/s"
+# "hefit add FILE" writes a table [fits.NAME] below, whose own values win over these.
+[calibration]
+"""
+
+
+def init(folder: Path, example: bool) -> None:
+    if (folder / NAME).exists():
+        raise HefitError(f"{folder} is a study already. Name a new folder.")
+    contents = _example() if example else {NAME: EMPTY.encode()}
+    for name, data in contents.items():
+        if (folder / name).exists() and (folder / name).read_bytes() != data:
+            raise HefitError(f"{folder / name} exists, and would be replaced. Name a new folder.")
+    (folder / "raw_data").mkdir(parents=True, exist_ok=True)
+    for name, data in contents.items():
+        disk.write(folder / name, data)
+
+
+def _example() -> dict[str, bytes]:
+    """The example's files, with its study file last."""
+    root = Path(str(resources.files("hefit.raw_data")))
+    records = sorted(root.rglob("*.csv"))
+    # A wheel has the study file among the records, and a checkout beside their folder.
+    study = next(path for path in (root / NAME, root.parent / NAME) if path.is_file())
+    names = {f"raw_data/{path.relative_to(root).as_posix()}": path for path in records}
+    return {name: path.read_bytes() for name, path in {**names, NAME: study}.items()}
+
+
+def add(
+    folder: Path,
+    tell: Tell,
+    paths: Sequence[Path],
+    fit: str | None = None,
+    kind: str | None = None,
+    values: Mapping[str, Any] | None = None,
+) -> list[dict[str, str]]:
+    """Copy files in and attach each to a fit. If one cannot be placed, none is."""
+    if fit:
+        check_fit_name(fit)
+    store = Store(folder)
+    with store.locked(tell):
+        first = study = read(folder)
+        added = []
+        copies: dict[str, bytes] = {}
+        for path in paths:
+            data = Files(Path()).read(str(path))
+            its_kind = _kind(study, data, path, fit, kind, values or {})
+            file = _destination(study, path, its_kind, data, copies)
+            study, name = _attach(study, file, its_kind, fit)
+            study, notes = overridden(study, {f"{name}.{k}": v for k, v in (values or {}).items()})
+            for note in notes:
+                tell(note)
+            added.append({"file": file, "kind": its_kind, "fit": name})
+        for file, data in copies.items():
+            disk.write(folder / file, data)
+        for name in dict.fromkeys(each["fit"] for each in added):
+            study = _pinned(study, store, name, tell)
+        save(first, study)
+    return added
+
+
+def _kind(
+    study: StudyFile,
+    data: bytes,
+    path: Path,
+    fit: str | None,
+    kind: str | None,
+    values: Mapping[str, Any],
+) -> str:
+    from ..inspection import likely_kinds
+
+    if fit and fit in study.fits:
+        if kind not in (None, study.kind(fit)):
+            raise CallError(f"{fit} is of kind {study.kind(fit)}, not {kind}.")
+        return study.kind(fit)
+    found = [kind] if kind else likely_kinds(data, str(path), values)
+    if not found:
+        raise HefitError(
+            f"The columns of {path} are those of no kind that hefit knows. See what it reads with"
+            f"  hefit peek {path} , and then name the kind and the columns, as in\n"
+            f'  hefit add {path} --kind sound --set columns.pressure="Gauge 2 [psi]"\n'
+            f"The kinds are {', '.join(KINDS)}."
+        )
+    return found[0]
+
+
+def _destination(
+    study: StudyFile, path: Path, kind: str, data: bytes, copies: dict[str, bytes]
+) -> str:
+    if path.resolve().is_relative_to((study.folder / "raw_data").resolve()):
+        inside = path.resolve().relative_to((study.folder / "raw_data").resolve())
+        return f"raw_data/{inside.as_posix()}"
+    file = f"raw_data/{kind}/{path.name}"
+    there = study.folder / file
+    held = there.read_bytes() if there.exists() else copies.setdefault(file, data)
+    if held != data:
+        raise HefitError(
+            f"The study has another file named {file}, and hefit replaces no raw file. "
+            f"Rename {path}, or copy it over that one yourself."
+        )
+    return file
+
+
+def _attach(study: StudyFile, file: str, kind: str, fit: str | None) -> tuple[StudyFile, str]:
+    """A file joins the named fit, or one whose patterns cover it, or else a new one."""
+    for name in study.fits:
+        covered = any(p == file or Path(file).match(p) for p in study.patterns(name) if p)
+        if covered and fit in (None, name):
+            return study, name
+    if fit is None:
+        stem = (
+            re.sub(r"[^\w+-]+", "-", Path(file.removesuffix(".gz")).stem).strip("-_+")[:80] or kind
+        )
+        taken = {name.casefold() for name in (*study.fits, "columns")}
+        options = (stem if i == 1 else f"{stem}-{i}" for i in range(1, len(taken) + 2))
+        fit = next(name for name in options if name.casefold() not in taken)
+    patterns = study.patterns(fit) if fit in study.fits else []
+    edits = [Edit(("fits", fit, "kind"), kind), Edit(("fits", fit, "files"), [*patterns, file])]
+    return edited(study, edits), fit
+
+
+def _pinned(study: StudyFile, store: Store, name: str, tell: Tell) -> StudyFile:
+    """Fix what the fit's records were worked out with. A faulty file waits for the first run."""
+    evaluation = Evaluation(Status(study, store), tell)
+    try:
+        entries = evaluation.stages(name).written
+        if not any(setting.pins for setting in entries.declared.values()):
+            return study
+        evaluation.reduced(name)
+    except HefitError:
+        return study
+    if keys := [key for key in evaluation.study.fits[name] if key not in study.fits[name]]:
+        tell(pinned_notice(evaluation.study, name, keys))
+    for key, entry in entries.entries.items():
+        today = entries.entries.get(entries.declared[key].pins)
+        if today and entry.origin != PINNED and entry.parsed.value != today.parsed.value:
+            tell(
+                f"{name} takes its records to be worked out with {key} = {entry.text}, not with "
+                f'today\'s {today.text}. If a new file differs, open it with "# {key}: …".'
+            )
+    return evaluation.study
+
+
+def exclude(folder: Path, tell: Tell, file: str, line: int, why: str) -> tuple[str, list[str]]:
+    """Leave a row out. Returns the file's name in the study, and the fits that read it."""
+    from ..ingest import exclusion_at
+
+    store = Store(folder)
+    with store.locked(tell):
+        study = read(folder)
+        name, fits = _find(study, file)
+        stages = Evaluation(Status(study, store), tell).stages(fits[0])
+        exclusion = exclusion_at(Files(folder).read(name), name, line, why, stages.options)
+        for other in study.exclusions:
+            if (other.file, other.cells, other.occurrence) == (
+                name,
+                exclusion.cells,
+                exclusion.occurrence,
+            ):
+                raise HefitError(f"{name}, line {line} is left out already ({other.why}).")
+        save(study, with_exclusion(study, exclusion))
+    return name, fits
+
+
+def _find(study: StudyFile, file: str) -> tuple[str, list[str]]:
+    readers: dict[str, list[str]] = {}
+    for fit in study.fits:
+        for name in {name for pattern in study.patterns(fit) for name in study.matches(pattern)}:
+            readers.setdefault(name, []).append(fit)
+    places = (Path(file).resolve(), (study.folder / file).resolve())
+    found = [name for name in readers if (study.folder / name).resolve() in places]
+    found = found or [name for name in readers if Path(name).name == Path(file).name]
+    if len(found) != 1:
+        which = f"It could be {' or '.join(found)}" if found else "No fit of the study reads it"
+        raise HefitError(f"{file}: {which}. Name it as  hefit status --json  lists it.")
+    return found[0], readers[found[0]]

@@ -1,0 +1,81 @@
+"""A run: every stage that is out of date, as far as a given one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..fitting.workers import Sampling
+from ..settings.values import as_text
+from .file import StudyFile, read
+from .pages import refresh_pages
+from .status import Status
+from .store import Store
+from .update import Update
+
+Tell = Callable[[str], None]
+
+
+def run(
+    folder: Path,
+    tell: Tell,
+    names: Sequence[str] = (),
+    last: str = "report",
+    overrides: Mapping[str, Any] | None = None,
+    sampling: Sampling | None = None,
+) -> Update:
+    """Failures are left in the `errors` of what is returned."""
+    read(folder).chosen(names)  # A faulty study is refused before anything is made for it.
+    store = Store(folder)
+    with store.locked(tell):
+        base = study = read(folder)
+        if overrides:
+            from .edits import overridden
+
+            study, notes = overridden(base, overrides)
+            kept = "--set acts on this run alone. To keep a value:  hefit refit --set … --save"
+            for note in (*notes, kept):
+                tell(note)
+        texts = {key: as_text(value) for key, value in (overrides or {}).items()}
+        return carry_out(Update(Status(study, store), tell, base), names, last, sampling, texts)
+
+
+def carry_out(
+    update: Update,
+    names: Sequence[str] = (),
+    last: str = "report",
+    sampling: Sampling | None = None,
+    overrides: Mapping[str, str] | None = None,
+) -> Update:
+    """The caller holds the store's lock."""
+    chosen = update.study.chosen(names)
+    _check_readable(update)
+    update.status.check_calibration()
+    for name in chosen:
+        update.guarded(name, partial(update.advance, last=last))
+    for name in update.sample(chosen, sampling) if sampling else ():
+        update.keep(name, update.results[name])
+    update.finish(dict(overrides or {}))
+    reached = [*chosen, *update.results, *update.errors]
+    refresh_pages(update, reached if last == "report" else ())
+    for label in sorted(update.store.damaged):
+        update.tell(f"{label} was damaged, and has been made again.")
+    _check_exclusions(update.study, update.tell)
+    return update
+
+
+def _check_readable(update: Update) -> None:
+    """Meet any file of a newer format before writing beside it."""
+    for name in {*update.study.fits, *update.store.fits()}:
+        update.status.stored(name)
+        update.store.stamps(name)
+    update.history.latest(1, lambda text: None)
+
+
+def _check_exclusions(study: StudyFile, tell: Tell) -> None:
+    for file in dict.fromkeys(each.file for each in study.exclusions):
+        if not (study.folder / file).is_file():
+            tell(
+                f"study.toml leaves out rows of {file}, but there is no such file. If it was "
+                "renamed, its rows are in the fit again: correct the name under [[exclude]]."
+            )

@@ -1,0 +1,150 @@
+"""The folder `results/`.
+
+`<fit>/fit.json` is whole in itself, so a fit has either its old result or its new one. Every other
+output can be made again from it and the raw files. `stages.json` stamps each of those with its
+hash, and with a key for all that it was made from.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, cast
+
+from .. import disk
+from ..fitting.finished import Finished, finished_of
+from ..plain import digest
+from ..request import hash_of
+from ..results import Plot, Result
+from . import documents
+
+OUTPUTS = {
+    "ingest": "ingest.parquet",
+    "validate": "validate.parquet",
+    "reduce": "reduce.parquet",
+    "fit": "fit.json",
+    "report": "report.html",
+    "index": "index.html",
+}
+STAMPS = "stages.json"
+STUDY = ""  # in place of a fit's name, for the outputs of the whole study
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A result with its figures, the state that other fits use, and the basis that it rests on."""
+
+    result: Result
+    plots: list[Plot]
+    state: Mapping[str, Any]
+    basis: Mapping[str, Any]
+    source: bytes | None = None  # as it was read
+
+    @classmethod
+    def from_bytes(cls, data: bytes, name: str) -> "Stored":
+        document = documents.decode(data, name)
+        plots, state, basis = (document.pop(key) for key in ("plots", "state", "basis"))
+        return cls(cast(Result, document), plots, state, basis, data)
+
+    @cached_property
+    def data(self) -> bytes:
+        parts = {"basis": self.basis, "state": self.state, "plots": self.plots}
+        return self.source or documents.encode({**self.result, **parts})
+
+    @cached_property
+    def sha256(self) -> str:
+        return digest(self.data)
+
+    @property
+    def fingerprint(self) -> str:
+        return str(self.basis["fingerprint"])
+
+    def finished(self) -> Finished:
+        return finished_of(self.result, self.state, self.fingerprint)
+
+
+class Store:
+    def __init__(self, study_folder: Path) -> None:
+        self.folder = study_folder / "results"
+        self._stamps: dict[str, dict[str, Any]] = {}
+        self.damaged: set[str] = set()
+
+    def path(self, fit: str, stage: str) -> Path:
+        return self.folder / fit / OUTPUTS[stage]
+
+    def label(self, path: Path) -> str:
+        return path.relative_to(self.folder.parent).as_posix()
+
+    def load(self, fit: str) -> Stored | None:
+        """A fit's last result. Raises `Damaged`."""
+        path = self.path(fit, "fit")
+        return Stored.from_bytes(path.read_bytes(), self.label(path)) if path.is_file() else None
+
+    def save(self, fit: str, stored: Stored) -> None:
+        disk.write(self.path(fit, "fit"), stored.data)
+
+    def stamps(self, fit: str) -> dict[str, Any]:
+        if fit not in self._stamps:
+            path = self.folder / fit / STAMPS
+            try:
+                self._stamps[fit] = documents.load(path, self.label(path)) or {}
+            except documents.Damaged:
+                self.damaged.add(self.label(path))
+                self._stamps[fit] = {}
+        return self._stamps[fit]
+
+    def stamp(self, fit: str, name: str, value: Mapping[str, Any] | None) -> None:
+        stamps = self.stamps(fit)
+        if stamps.get(name) != value:
+            stamps[name] = value
+            disk.write(self.folder / fit / STAMPS, documents.encode(stamps))
+
+    def has(self, fit: str, stage: str, key: str) -> bool:
+        """Whether a stage's output is there, whole, and made from what `key` stands for."""
+        stamp, path = self.stamps(fit).get(stage) or {}, self.path(fit, stage)
+        if stamp.get("key") != key or (found := hash_of(path)) is None:
+            return False
+        if found != stamp["sha256"]:
+            self.damaged.add(self.label(path))
+        return bool(found == stamp["sha256"])
+
+    def put(self, fit: str, stage: str, key: str, content: bytes | str) -> None:
+        data = content.encode() if isinstance(content, str) else content
+        disk.write(self.path(fit, stage), data)
+        self.stamp(fit, stage, {"key": key, "sha256": digest(data)})
+
+    def fits(self) -> list[str]:
+        """The names of all that have outputs here."""
+        found = [*self.folder.glob(f"*/{STAMPS}"), *self.folder.glob(f"*/{OUTPUTS['fit']}")]
+        return sorted({path.parent.name for path in found})
+
+    def remove(self, fit: str) -> None:
+        """Delete a fit's outputs, and nothing that a user put beside them."""
+        for name in (*OUTPUTS.values(), STAMPS):
+            (self.folder / fit / name).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            (self.folder / fit).rmdir()
+
+    @contextlib.contextmanager
+    def locked(self, tell: Callable[[str], None]) -> Iterator[None]:
+        """Take turns with any other process that writes to the study."""
+        from filelock import FileLock, Timeout
+
+        path = self.folder / ".lock"
+        lock = FileLock(path)
+        try:
+            self.folder.mkdir(exist_ok=True)
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                tell("Another hefit is writing to this study. Waiting for it to finish.")
+                lock.acquire()
+        except OSError as error:
+            raise disk.cannot_write(path, error) from None
+        try:
+            for left_over in self.folder.rglob(f".*{disk.PARTIAL}"):
+                left_over.unlink(missing_ok=True)
+            yield
+        finally:
+            lock.release()

@@ -1,0 +1,185 @@
+"""An evaluation that leaves each stage's output in `results/`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ..plain import fingerprint
+from ..records import DataError, Record
+from ..version import VERSION
+from .basis import inputs
+from .evaluation import Evaluation
+from .file import StudyFile
+from .history import History, inputs_of
+from .status import Status
+from .store import Stored
+
+if TYPE_CHECKING:
+    from hefit.fits.arrays import Columns
+    from hefit.fits.settings import Settings
+
+    from ..fitting.job import Job
+    from ..fitting.stages import Stages
+
+STAGES = ("ingest", "validate", "reduce", "fit", "report")
+TABLES = STAGES[:3]
+
+
+class Update(Evaluation):
+    """`done` lists, for each fit, the stages that were not up to date."""
+
+    def __init__(
+        self, status: Status, tell: Callable[[str], None], base: StudyFile | None = None
+    ) -> None:
+        super().__init__(status, tell, base)
+        self.store = status.store
+        self.history = History(self.store)
+        self.done: dict[str, list[str]] = {}
+        self._keys: dict[str, dict[str, str]] = {}
+
+    def put(self, name: str, stage: str, key: str, content: bytes | str) -> None:
+        self.store.put(name, stage, key, content)
+        self.did(name, stage)
+
+    def did(self, name: str, stage: str) -> None:
+        self.done[name] = sorted({*self.done.get(name, []), stage}, key=STAGES.index)
+
+    def advance(self, name: str, last: str) -> None:
+        """Bring a fit's stages up to date, as far as `last` or the fit."""
+        wanted = TABLES[: STAGES.index(last) + 1]
+        if last not in TABLES and self.evaluate(name) is None:
+            return
+        stored = self.status.stored(name)
+        if stored and not self.status.causes(name):
+            keys = stored.basis["stages"]
+            if name in self.computed or all(self.store.has(name, s, keys[s]) for s in wanted):
+                return
+            self._keys[name] = keys
+        if "reduce" in wanted:
+            self.reduced(name)
+        else:
+            self._checked(self.stages(name), last)
+
+    def _key(self, name: str, stage: str, made_from: object) -> str:
+        return self._keys.setdefault(name, {}).setdefault(stage, fingerprint([VERSION, made_from]))
+
+    def records(self, stages: Stages) -> list[Record]:
+        return self._checked(stages, "validate")
+
+    def _checked(self, stages: Stages, last: str) -> list[Record]:
+        from .tables import encode_records, read_records
+
+        name, files = stages.request.name, self.status.files
+        if not stages.request.files:
+            stages.job([])
+        for file in stages.request.files:
+            self.history.keep(files.read(file), files.sha256(file))
+        made_from = inputs(stages.request, files) | {"given": stages.options}
+        records = None
+        for stage in TABLES[: TABLES.index(last) + 1]:
+            if self.store.has(name, stage, key := self._key(name, stage, made_from)):
+                records = None
+                continue
+            try:
+                records = (
+                    stages.ingest()
+                    if stage == "ingest"
+                    else stages.validate(records or read_records(self.store.path(name, "ingest")))
+                )
+            except DataError:
+                if stage != last:
+                    stages.checked()  # raises the faults of the files that could be read as well
+                raise
+            self.put(name, stage, key, encode_records(records))
+        return records or read_records(self.store.path(name, last))
+
+    def pin(self, name: str, keys: Sequence[str]) -> None:
+        from .edits import save
+
+        before = self.base
+        super().pin(name, keys)
+        save(before, self.base)
+        self.tell(pinned_notice(self.base, name, keys))
+
+    def reduced(self, name: str) -> tuple[Stages, Job, Settings, Columns]:
+        from .tables import encode_reduced
+
+        stages, job, settings, data = super().reduced(name)
+        named = job.binding.named().values()
+        made_from = [
+            self._keys[name]["validate"],
+            {key: entry.parsed.canonical() for key, entry in job.binding.entries.items()},
+            [
+                self.results[n].fingerprint if n in self.results else self.status.files.sha256(n)
+                for n in named
+            ],
+        ]
+        if not self.store.has(name, "reduce", key := self._key(name, "reduce", made_from)):
+            units = {**job.binding.units, **job.analysis.reduced}
+            self.put(name, "reduce", key, encode_reduced(job.records, data, units))
+        return stages, job, settings, data
+
+    def compute(self, name: str) -> Stored:
+        self.tell(f"{name}: fitting, since {'; '.join(self._why(name))}")
+        stored = super().compute(name)
+        stored = replace(stored, basis={**stored.basis, "stages": self._keys[name]})
+        for file, sha256 in stored.basis["attached"].items():
+            self.history.keep(self.status.files.read(file), sha256)
+        self.keep(name, stored)
+        return stored
+
+    def _why(self, name: str) -> list[str]:
+        return self.status.causes(name) or ["a fit that it uses has changed"]
+
+    def keep(self, name: str, stored: Stored) -> None:
+        # The result that is replaced stays in the history even if its run was cut short.
+        self.history.keep(stored.data, stored.sha256)
+        self.store.save(name, stored)
+        self.did(name, "fit")
+
+    def finish(self, overrides: dict[str, str]) -> None:
+        """Note the failures, and enter the run in the history if it changed anything."""
+        for name in self.study.fits:
+            if name in self.errors:
+                failure = {"key": self.status.attempt(name), "message": str(self.errors[name])}
+                self.store.stamp(name, "failure", failure)
+            elif name in self.results:
+                self.store.stamp(name, "failure", None)
+        last = self.history.latest(1, self.tell)
+        earlier = last[0]["fits"] if last else {}
+        fits = {name: self._logged(name, earlier.get(name)) for name in self.study.fits}
+        if _outcomes(fits) != _outcomes(earlier):
+            for name in fits:
+                if stored := self.status.stored(name):
+                    self.history.keep(stored.data, stored.sha256)
+            self.history.record(self.study.text, fits, overrides)
+        for name in self.store.fits():
+            if name not in self.study.fits:
+                self.store.remove(name)
+
+    def _logged(self, name: str, earlier: dict[str, object] | None) -> dict[str, object]:
+        entry, stored = self.status.entry(name), self.status.stored(name)
+        sha256 = stored.sha256 if stored else None
+        return {
+            "state": entry["state"],
+            "error": entry["causes"][0] if entry["state"] == "failed" else None,
+            "result": sha256,
+            "fingerprint": stored.fingerprint if stored else None,
+            "inputs": inputs_of(stored) if stored else {},
+            "fitted": sha256 not in (None, (earlier or {}).get("result")),
+        }
+
+
+def _outcomes(fits: dict[str, dict[str, object]]) -> dict[str, object]:
+    pairs = {name: (fit["result"], fit["error"]) for name, fit in fits.items()}
+    return {name: pair for name, pair in pairs.items() if any(pair)}
+
+
+def pinned_notice(study: StudyFile, name: str, keys: Sequence[str]) -> str:
+    values = " and ".join(f'{key} = "{study.fits[name][key]}"' for key in keys)
+    return (
+        f"{name}: wrote {values} into study.toml. They say how its records were worked out, and "
+        "will not follow a later calibration. Correct them there if that is not so."
+    )
