@@ -121,6 +121,8 @@ class Search:
                 break
             u, landed = self._advance(point.u, share * step)
             trial = self.attempt(u)
+            if trial.chi2 == point.chi2 and not landed and left**2 > 1e-9 * point.chi2:
+                return point, 0.0  # Exact data: a real step is lost in the model's own rounding.
             if trial.chi2 <= point.chi2 * (1 + 1e-9):
                 next_step, next_left = self.step(trial, free & ~self.pinned(trial, free))
                 if landed or next_left < 0.99 * left or trial.chi2 < point.chi2 * (1 - 1e-9):

@@ -46,10 +46,8 @@ def _example() -> dict[str, bytes]:
     """The example's files, with its study file last."""
     root = Path(str(resources.files("hefit.raw_data")))
     records = sorted(root.rglob("*.csv"))
-    # A wheel has the study file among the records, and a checkout beside their folder.
-    study = next(path for path in (root / NAME, root.parent / NAME) if path.is_file())
     names = {f"raw_data/{path.relative_to(root).as_posix()}": path for path in records}
-    return {name: path.read_bytes() for name, path in {**names, NAME: study}.items()}
+    return {name: path.read_bytes() for name, path in {**names, NAME: root.parent / NAME}.items()}
 
 
 def add(
