@@ -1,6 +1,6 @@
 """The kind `mixture-lambda`: Morrow's nine lambda lines, ranked against measured points."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Literal
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..analysis import Analysis, Outcome, Simulation, Spread, Value
 from ..arrays import Array, Columns
 from ..engine import Solution, fit_curve
+from ..engine.curves import central_slope
 from ..errors import RowError
 from ..settings import Fitted, Setting, Settings
 from ..thermometry.readings import THERMOMETER_SETTING, temperature_of
@@ -53,12 +54,16 @@ def reduce(columns: Columns, settings: Settings) -> Columns:
     return with_stated(x3=x3, temperature=(temperature, sigma))
 
 
+def _line(case: str, liquid: Liquid) -> Callable[[Array], Array]:
+    return lambda x3: continued(lambda at: lambda_temperature(at, case, liquid), x3, 0.0, 1.0)
+
+
 def _compare(
     columns: Columns, noise: Mapping[str, Array], weighted: bool, case: str, liquid: Liquid
 ) -> Solution:
     """The points' distances from one line, which has no free parameter."""
     return fit_curve(
-        lambda x3, _: continued(lambda at: lambda_temperature(at, case, liquid), x3, 0.0, 1.0),
+        lambda x3, _: _line(case, liquid)(x3),
         *(columns["x3"], columns["temperature"], noise["x3"], noise["temperature"]),
         parameters=[],
         weighted=weighted,
@@ -73,17 +78,6 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2))) if values.size else np.nan
 
 
-def _summary(deviation: Array, case: str) -> dict[str, Value]:
-    """The rms and the mean deviation, each with the standard error of a sample."""
-    rms, root = _rms(deviation), max(len(deviation) - 1, 1) ** 0.5
-    of_rms = float(np.std(deviation**2)) / (2 * rms * root) if rms else 0.0
-    mean, of_mean = float(deviation.mean()), float(deviation.std()) / root
-    return {
-        "rms_deviation": Value(rms, "K", "ΔT_rms", f"rms distance from the line {case}", of_rms),
-        "mean_deviation": Value(mean, "K", "⟨ΔT⟩", f"mean height above the line {case}", of_mean),
-    }
-
-
 def fit(columns: Columns, settings: Settings) -> Outcome:
     x3, liquid = columns["x3"], liquid_of(settings)
     stated = stated_sigmas(columns, tuple(UNITS), settings)
@@ -95,13 +89,23 @@ def fit(columns: Columns, settings: Settings) -> Outcome:
     }
     case = min(solutions, key=lambda name: solutions[name].chi2)
 
+    line = _line(case, liquid)
+    slope = central_slope(line, x3, line(x3), 1e-6)
+    variance = np.sum(noise["temperature"] ** 2 + (slope * noise["x3"]) ** 2)
+    mean = Value(
+        float(_deviation(columns, case, liquid).mean()),
+        "K",
+        "⟨ΔT⟩",
+        f"mean height of the points above the line {case}",
+        float(np.sqrt(variance)) / len(x3) * solutions[case].inflation,
+    )
     return Outcome(
         solutions[case],
         noise,
         X3_AXIS,
         x3,
         relative=True,
-        by_products=_summary(_deviation(columns, case, liquid), case),
+        by_products={"mean_deviation": mean},
         model={"case": case},
     )
 
@@ -243,7 +247,7 @@ MIXTURE_LAMBDA = Analysis(
     reduce=reduce,
     fit=fit,
     describe=describe,
-    headline=("rms_deviation",),
+    headline=("mean_deviation",),
     simulation=Simulation(
         (Setting("points", "The number of rows.", "", "20", "integer", at_least=1),), simulate
     ),

@@ -267,8 +267,6 @@ def _calibrate(columns: Columns, settings: Settings) -> Outcome:
     misfit = temperature - curve_of(Fitted("thermometer", values, model)).temperature(reading)
     if not settings.previous:
         _check_misfit(misfit / temperature, solution, bool(model.get("tried")), settings)
-    rms = 1e3 * float(np.sqrt(np.mean(misfit**2)))
-    about = "the root-mean-square distance of the points from the curve"
     mixed = vapour.any() and not vapour.all()
     return Outcome(
         solution,
@@ -279,8 +277,5 @@ def _calibrate(columns: Columns, settings: Settings) -> Outcome:
         group_names=SOURCES if mixed else (),
         relative=True,
         tied=tied,
-        by_products={
-            "rms_deviation": Value(rms, "mK", "ΔT_rms", about, rms / (2 * solution.dof) ** 0.5)
-        },
         model=model,
     )

@@ -155,6 +155,7 @@ def describe(columns: Columns, outcome: Outcome, fitted: Fitted, spread: Spread)
             Axis("T", "K"),
             Axis("T − T_fit", "mK"),
             [*deviations, Series(along, 0 * along, "fit", "line", 1e3 * band, group=2)],
+            f"They lie {1e3 * np.sqrt(np.mean(misfit**2)):.2g} mK (rms) from it. "
             "The band is the standard uncertainty of a temperature read from the calibration.",
         ),
     ]
