@@ -9,7 +9,7 @@ from ..settings import Setting, Settings
 from ..views import Table
 from . import states
 from .choice import with_settings
-from .declarations import COEFFICIENT_SETTINGS, as_table
+from .declarations import COEFFICIENT_SETTINGS, COEFFICIENTS, as_table
 from .liquid import PUBLISHED, PUBLISHED_DENSITIES
 from .reduction import MEASURED
 
@@ -20,6 +20,9 @@ RELATIVE_NOISE = {"density": 2e-4, "entropy": 3e-3, "normal_fraction": 5e-3}
 
 def simulate(settings: Settings, random: np.random.Generator) -> Table:
     liquid, count = with_settings(PUBLISHED, settings), settings["points"]
+    for f, names in COEFFICIENTS.items():
+        for name, value in zip(names, getattr(liquid, f), strict=False):
+            settings.get(name, value)  # so that the record's head states the published ones too
     density = np.linspace(settings["lowest_density"], settings["highest_density"], count)
     state = states.lambda_line(density=density, liquid=liquid)
     if (coldest := settings["lowest_temperature"]) is not None:
