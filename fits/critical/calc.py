@@ -62,9 +62,9 @@ def _reduced(settings: Settings, name: str, critical: float, usual: Array) -> Ar
 
 
 def _cells(settings: Settings, name: str, epsilons: Array) -> tuple[Settings, Profile, Array, Any]:
-    """The settings with a fluid, a cell for each row, its background, and the row of each.
+    """The settings with a fluid, each row's cell and background, and `rows`.
 
-    The last is a function that spreads one of the `many` settings over the rows.
+    `rows` spreads a setting over the table's rows. `epsilons` serve where no temperature is given.
     """
     settings = settings.changed(fluid=settings.get("fluid", declared.usual_fluid(settings)))
     source = settings.source

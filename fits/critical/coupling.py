@@ -41,6 +41,11 @@ class Modes:
     def z(self) -> Array:
         return self.F / self.G
 
+    def lag(self, frequency: ArrayLike) -> Array:
+        """ωρξ²/2Gη̄ at a frequency in Hz."""
+        diffusion = self.G * self.viscosity / self.density
+        return np.pi * np.asarray(frequency, float) * self.xi**2 / diffusion
+
 
 def modes(state: State, temperature: Array, viscosity: Array, conductivity: Array) -> Modes:
     """The modes of `state`, given its backgrounds in µP and erg/s/cm/K.
@@ -125,8 +130,12 @@ def _thermal(t: Array, B: Array, F: Array, G: Array) -> Array:
 
 def enhancement(m: Modes, q_D: ArrayLike, z_eta: float = Z_ETA, frequency: ArrayLike = 0) -> Array:
     """η/η̄ = exp(z_η H) at a frequency in Hz. The minus sign of Eq. 3 is a misprint."""
-    lag = np.pi * np.asarray(frequency, float) * m.density * m.xi**2 / (m.G * m.viscosity)
-    return np.exp(z_eta * viscosity_integral(_checked(q_D) * m.xi, m.z, m.B, lag))
+    return np.exp(z_eta * viscosity_integral(_checked(q_D) * m.xi, m.z, m.B, m.lag(frequency)))
+
+
+def integral_slope(m: Modes, q_D: float, frequency: float) -> Array:
+    """dH/d ln q_D, which is the integrand at its upper limit."""
+    return _lagging(np.log(q_D * m.xi), m.z, m.B, m.lag(frequency))
 
 
 def stokes_conductivity(m: Modes, ratio: Array) -> Array:

@@ -59,7 +59,7 @@ def _outcome(fit: Fit, solution: Solution, settings: Settings) -> Outcome:
     tied = {}
     if "T_c" not in solution.values and settings["T_c_reading"] is not None:
         tied["T_c"] = Value(fit.values["T_c"], "K", about="from T_c_reading")
-    grouped = fit.points.along_isochores and len(isochores) > 1
+    grouped = not fit.points.isochores.swept and len(isochores) > 1
     above = bool(np.all(epsilon > 0))
     return Outcome(
         solution,

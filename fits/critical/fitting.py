@@ -14,7 +14,7 @@ from ..errors import FitError
 from ..settings import Fitted, Settings
 from .locate import peak_temperature, slide
 from .model import Model, Transport, Values, model_of
-from .record import Points, assumed_critical_temperature, check_temperatures, points_of
+from .record import SWEPT, Points, assumed_critical_temperature, check_temperatures, points_of
 from .residuals import Residuals, weights_at
 
 CUTOFF_BOUNDS = (1e4, 1e10)  # 1/cm
@@ -121,6 +121,11 @@ def _followed(previous: Fitted, points: Points) -> float:
 def _first_background(fit: Fit) -> dict[str, float]:
     """Each isochore's background from its warmest readings, taken as free of a singular part."""
     model, points, epsilon = fit.model, fit.points, fit.epsilon
+    if model.terms and points.isochores.swept:
+        raise FitError(
+            "A background is fitted to each isochore, but this record has few rows to each. "
+            f'Use background="table", or give it as a number. {SWEPT.format(model.isochores)}'
+        )
     coefficients: list[float] = []
     for isochore in range(model.isochores if model.terms else 0):
         rows = np.flatnonzero(points.isochores.index == isochore)

@@ -1,5 +1,7 @@
 """The viscometer and the conductivity cell, as a fit sees them."""
 
+import math
+
 from ..arrays import Array
 from ..settings import Settings
 from .declarations import CONDUCTIVITY_UNIT, viscosity_cutoff, z_eta_of
@@ -8,6 +10,8 @@ from .gravity import Profile
 from .model import Instrument, Response, Transport
 from .transport import Layers, Plates
 from .viscometer import oscillator_frequency
+
+STEP = 1e-4  # in ln q_D
 
 
 def model_frequency(settings: Settings) -> float:
@@ -20,8 +24,9 @@ def _oscillator(settings: Settings) -> Instrument:
 
     def instrument(profile: Profile, sides: Array | None) -> Response:
         plates = Plates(profile, sides)
-        return lambda q_D, z_eta, background: (
-            background * plates.ratio(q_D, background, z_eta, frequency)
+        return Response(
+            lambda q_D, z_eta, eta: eta * plates.ratio(q_D, eta, z_eta, frequency),
+            lambda q_D, z_eta, eta: eta * plates.slope(q_D, eta, z_eta, frequency),
         )
 
     return instrument
@@ -32,7 +37,15 @@ def _flat_cell(settings: Settings) -> Instrument:
 
     def instrument(profile: Profile, sides: Array | None) -> Response:
         layers = Layers(profile, profile.fluid.viscosity(profile.temperature), cutoff, z_eta)
-        return lambda q_D, ratio, background: layers.conductivity(q_D, background, ratio)
+
+        def reading(q_D: float, ratio: float, background: Array) -> Array:
+            return layers.conductivity(q_D, background, ratio)
+
+        def slope(q_D: float, ratio: float, background: Array) -> Array:
+            above, below = (reading(q_D * math.exp(u), ratio, background) for u in (STEP, -STEP))
+            return (above - below) / (2 * STEP)
+
+        return Response(reading, slope)
 
     return instrument
 

@@ -24,13 +24,21 @@ class Isochores:
     @classmethod
     def of(cls, index: Index, density: Array) -> Isochores:
         counts = np.bincount(index)
-        mean = np.bincount(index, density) / counts
+        # Summed as differences from one of its own, a constant density keeps its last digit.
+        mean: Array = np.empty(counts.size)
+        mean[index] = density
+        mean += np.bincount(index, density - mean[index]) / counts
         variance = np.bincount(index, (density - mean[index]) ** 2) / np.maximum(counts - 1, 1)
         jitter = np.sqrt(variance)
         return cls(index, counts, mean, np.where(jitter > ROUNDING * mean, jitter, 0.0))
 
     def __len__(self) -> int:
         return len(self.counts)
+
+    @property
+    def swept(self) -> bool:
+        """Whether the rows were taken in sweeps of the density, and not a filling at a time."""
+        return len(self) > max(self.index.size / 5, 1)
 
     def uncertainty(self, stated: Array) -> Array:
         """The standard deviation of each mean: from the rows' stated ones, else from the jitter.

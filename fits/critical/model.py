@@ -17,8 +17,19 @@ from .fluids import Fluid
 from .gravity import Profile, density_profile
 
 Values: TypeAlias = Mapping[str, float]
-# What the instrument reads, from q_D, the strength and each cell's background.
-Response: TypeAlias = Callable[[float, float, Array], Array]
+
+
+@dataclass(frozen=True)
+class Response:
+    """What an instrument reads, and its slope in ln q_D.
+
+    Each is a function of q_D, the strength and every cell's background.
+    """
+
+    reading: Callable[[float, float, Array], Array]
+    slope: Callable[[float, float, Array], Array]
+
+
 # The response of some cells. The second argument is `Profile.plates_with`'s, or None.
 Instrument: TypeAlias = Callable[[Profile, Array | None], Response]
 
@@ -98,7 +109,7 @@ class Model:
     ) -> Array:
         response = self.instrument(self.profile(values["T_c"], epsilon, delta_rho), sides)
         background = self.background(values, epsilon, isochore)
-        return response(values["q_D"], values[self.transport.strength], background)
+        return response.reading(values["q_D"], values[self.transport.strength], background)
 
 
 def model_of(transport: Transport, settings: Settings, T_c: float, isochores: int) -> Model:

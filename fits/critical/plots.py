@@ -121,7 +121,7 @@ class Plots:
         nearest = abs(grid[:, None] - fillings).argmin(axis=1)
         series: list[Series] = []
         for level in self._levels():
-            if points.along_isochores:
+            if not points.isochores.swept:
                 found = np.array([self._interpolated(i, level) for i in range(fillings.size)])
                 x, y = fillings[np.isfinite(found)], found[np.isfinite(found)]
             else:
@@ -132,13 +132,15 @@ class Plots:
                 series.append(Series(x, y, f"ε = {level:.2g}", group=group))
                 series.append(Series(grid, line, style="line", group=group))
         caption = f"Along isotherms, as Fig. {number}."
-        caption += " The points are interpolated along each isochore." * points.along_isochores
+        caption += " The points are interpolated along each isochore." * (
+            not points.isochores.swept
+        )
         return [Figure("isotherms", "Isotherms", DELTA_RHO, self.axis, series, caption)][
             : len(series)
         ]
 
     def _levels(self) -> list[float]:
-        if self.fit.points.along_isochores:
+        if not self.fit.points.isochores.swept:
             return list(ISOTHERMS)
         above = np.sort(self.fit.epsilon[self.fit.epsilon > 0])
         groups = np.split(above, np.flatnonzero(np.diff(np.log(above)) > SAME_ISOTHERM) + 1)

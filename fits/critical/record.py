@@ -22,6 +22,10 @@ REDUCED = {
     "density": "g/cm^3",
     "sigma_density": "g/cm^3",
 }
+SWEPT = (
+    "The record has {} different densities, which were taken as they stand. If they are a few "
+    "isochores with a jittering reading, raise isochore_tolerance to twice the jitter or more."
+)
 
 
 def assumed_critical_temperature(settings: Settings) -> float | None:
@@ -119,11 +123,6 @@ class Points:
         """Δρ of each isochore."""
         return np.bincount(self.isochores.index, self.delta_rho) / self.isochores.counts
 
-    @property
-    def along_isochores(self) -> bool:
-        """Whether the rows were taken a filling at a time, and not in sweeps of the density."""
-        return len(self.isochores) <= max(self.value.size / 5, 1)
-
     def names(self) -> list[str]:
         return [isochore_name(each) for each in self.fillings]
 
@@ -207,6 +206,8 @@ def _check_densities(density: Array, rho_c: float) -> None:
 
 
 def _remark_on_jitter(isochores: Isochores, logged: Array, settings: Settings) -> None:
+    if isochores.swept:
+        settings.note(SWEPT.format(len(isochores)))
     if isochores.jitter.any():
         worst = 100 * np.max(isochores.jitter / isochores.density)
         settings.note(

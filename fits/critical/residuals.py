@@ -13,7 +13,7 @@ from ..arrays import Array
 from .model import Model, Response, Values
 from .record import Points
 
-STEP = 1e-6  # relative, of q_D, the strength and the background
+STEP = 1e-6  # relative, of the strength and the background
 EPSILON_STEP = 3e-9
 DENSITY_STEP = 1e-8
 DOUBT = 4.0  # standard deviations within which a row may lie on either side of a jump
@@ -29,6 +29,7 @@ class Weights:
     sigma: Array
     sides: Array | None = None
     shared: sparse.csr_array | None = None
+    blur: Array | float = 0.0  # by how much the temperature's error moves a reading on average
 
     def __call__(self, differences: Array) -> Array:
         scaled = differences / self.sigma
@@ -48,22 +49,21 @@ def weights_at(model: Model, points: Points, values: Values, T_c_doubt: float) -
     def predict(shift: Array | float, delta_rho: Array = points.delta_rho) -> Array:
         return model.predict(values, epsilon + shift, delta_rho, index, sides)
 
-    centre, sigma = predict(0.0), points.sigma
+    centre, sigma, blur = predict(0.0), points.sigma, np.zeros_like(epsilon)
     if spread.any():
         # Three-point Gauss–Hermite: unlike the tangent, it also holds on top of the peak.
         below, above = predict(-math.sqrt(3) * spread), predict(math.sqrt(3) * spread)
-        sigma = np.sqrt(
-            sigma**2 + (above - below) ** 2 / 12 + (above + below - 2 * centre) ** 2 / 18
-        )
+        blur = (above + below - 2 * centre) / 6
+        sigma = np.sqrt(sigma**2 + (above - below) ** 2 / 12 + 2 * blur**2)
     if not points.sigma_filling.any():
-        return Weights(sigma, sides)
+        return Weights(sigma, sides, None, blur)
     step = np.where(points.delta_rho > 0, -DENSITY_STEP, DENSITY_STEP)
     slope = (predict(0.0, points.delta_rho + step) - centre) / step
     slope += points.from_product * points.value / (1 + points.delta_rho)
     u = slope * points.sigma_filling[index] / model.fluid.rho_c / sigma
     root = np.sqrt(1 + np.bincount(index, u**2))
     v = u / np.sqrt(root * (root + 1))[index]
-    return Weights(sigma, sides, sparse.csr_array((v, (index, np.arange(v.size)))))
+    return Weights(sigma, sides, sparse.csr_array((v, (index, np.arange(v.size)))), blur)
 
 
 def _sides(model: Model, points: Points, values: Values, doubt: Array) -> Array | None:
@@ -117,8 +117,8 @@ class Residuals:
             self._response = self.model.instrument(profile, self.weights.sides)
             self._T_c = values["T_c"]
         strength = values[self.model.transport.strength]
-        self._centre = self._response(values["q_D"], strength, background)
-        return self.weights(self.points.value - self._centre)
+        self._centre = self._response.reading(values["q_D"], strength, background)
+        return self.weights(self.points.value - self._centre - self.weights.blur)
 
     def jacobian(self, array: Array) -> Array:
         """A row depends on one background only, so one difference serves all its coefficients."""
@@ -130,9 +130,9 @@ class Residuals:
             return (moved - self._centre) / (STEP * value)
 
         rows = np.zeros((len(self.names), epsilon.size))
-        rows[0] = slope(self._response(q_D * up, strength, background), q_D)
+        rows[0] = self._response.slope(q_D, strength, background) / q_D
         if model.transport.strength in self.names:
-            rows[1] = slope(self._response(q_D, strength * up, background), strength)
+            rows[1] = slope(self._response.reading(q_D, strength * up, background), strength)
         if "T_c" in self.names:
             step = EPSILON_STEP * values["T_c"]
             above, below = (
@@ -147,7 +147,7 @@ class Residuals:
             )
             rows[self.names.index("T_c")] = (above - below) / (2 * step)
         if model.terms:
-            common = slope(self._response(q_D, strength, background * up), background)
+            common = slope(self._response.reading(q_D, strength, background * up), background)
             first = len(self.names) - model.terms * (model.isochores - index)
             for power in range(model.terms):
                 rows[first + power, np.arange(epsilon.size)] = common * epsilon**power

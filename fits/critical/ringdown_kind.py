@@ -98,6 +98,7 @@ def fit(data: Columns, settings: Settings) -> Outcome:
             "v_det shows no decay that stands out from its noise. Record for longer, or give the "
             "reading at rest as the setting v_offset."
         )
+    model = {"frequency": _frequency(solution, settings)}
     return Outcome(
         solution,
         noise,
@@ -105,7 +106,8 @@ def fit(data: Columns, settings: Settings) -> Outcome:
         decays.time,
         groups=decays.which if decays.count > 1 else None,
         group_names=[f"decay {i + 1}" for i in range(decays.count)] if decays.count > 1 else (),
-        model={"frequency": _frequency(solution, settings)},
+        tied=derive(Fitted("ringdown", solution.values, model)),
+        model=model,
     )
 
 

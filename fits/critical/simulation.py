@@ -34,14 +34,7 @@ UNITS = {
 def _settings(fillings: str) -> tuple[Setting, ...]:
     return (
         Setting("q_D", "The true cutoff. By default the paper's for the fluid.", "1/cm", above=0),
-        Setting(
-            "reduced_density",
-            "Δρ of each isochore.",
-            default=fillings,
-            at_least=-0.5,
-            at_most=0.5,
-            many=True,
-        ),
+        Setting("isochores", "Δρ of each isochore, as a list.", default=fillings, type="text"),
         Setting("points", "The rows of each isochore.", default="48", type="integer", at_least=8),
         Setting(
             "highest", "The highest reduced temperature.", default="0.35", above=1e-3, at_most=1
@@ -55,6 +48,13 @@ def _settings(fillings: str) -> tuple[Setting, ...]:
         ),
         Setting("temperature_offset", "By how much the thermometer reads too high.", "K", "0 K"),
     )
+
+
+def _fillings(text: str) -> Array:
+    try:
+        return np.array([float(each) for each in text.replace("−", "-").split(",")])
+    except ValueError:
+        raise SettingError(f'isochores = "{text}": Give numbers, as "-0.03, 0, 0.03".') from None
 
 
 def _epsilons(points: int, highest: float, gravity: float) -> Array:
@@ -74,14 +74,18 @@ def _noisy(
     name: str, truth: Array, settings: Settings, random: np.random.Generator
 ) -> dict[str, Array]:
     sigma = settings.sigma({name: truth}, name)
-    if sigma is None:
+    if sigma is None or not sigma.any():
         return {name: truth}
     return {name: random.normal(truth, sigma), f"sigma_{name}": sigma}
 
 
-def _with_defaults(settings: Settings, **defaults: object) -> Settings:
+def _with_defaults(settings: Settings, name: str, noise: float, **defaults: object) -> Settings:
+    """`noise` is the relative standard deviation of the column `name`, unless one is given."""
     defaults["fluid"] = usual_fluid(settings)
-    return settings.changed(**{name: settings.get(name, each) for name, each in defaults.items()})
+    values = {key: settings.get(key, each) for key, each in defaults.items()}
+    if settings[f"sigma_{name}"] is None:
+        values[f"sigma_{name}"] = Relative(noise)
+    return settings.changed(**values)
 
 
 def _record(
@@ -90,7 +94,7 @@ def _record(
     """The columns, the true density of each row, and a sentence on the truth."""
     if settings["T_c"] == "peak":
         raise SettingError("A simulation needs the true T_c. Give it as a temperature.")
-    T_c, fillings = constant(settings, "T_c"), np.atleast_1d(settings["reduced_density"])
+    T_c, fillings = constant(settings, "T_c"), _fillings(settings["isochores"])
     stated = settings["background"]
     truth = settings.changed(free=(), background=stated if isinstance(stated, float) else "table")
     model = model_of(transport, truth, T_c, 1)
@@ -124,18 +128,18 @@ def _table(title: str, columns: Mapping[str, Array], caption: str) -> Table:
 
 
 def _viscosity(settings: Settings, random: np.random.Generator) -> Table:
-    settings = _with_defaults(settings, sigma_viscosity=Relative(5e-4), **INSTRUMENT)
+    settings = _with_defaults(settings, "viscosity", 5e-4, **INSTRUMENT)
     columns, density, caption = _record(OSCILLATOR, settings, random)
     if settings["reading"] == "viscosity":
         return _table("Viscosities", columns, caption)
     calibration, empty = lambda_calibration(settings)
     signal = empty + np.sqrt(density * columns.pop("viscosity") / calibration)
-    sigma = columns.pop("sigma_viscosity")
+
     ones = np.ones_like(signal)
     columns |= {"v_drive": signal * V_DET / V_DC**2, "v_det": V_DET * ones, "v_dc": V_DC * ones}
-    columns["sigma_v_drive"] = (
-        density * sigma / (2 * calibration * (signal - empty)) * V_DET / V_DC**2
-    )
+    if (sigma := columns.pop("sigma_viscosity", None)) is not None:
+        of_signal = density * sigma / (2 * calibration * (signal - empty))
+        columns["sigma_v_drive"] = of_signal * V_DET / V_DC**2
     caption += (
         f" The oscillator has empty_signal = {empty:g} V^2 and lambda_signal = "
         f"{settings['lambda_signal']:g} V^2."
@@ -150,7 +154,7 @@ def _viscosity(settings: Settings, random: np.random.Generator) -> Table:
 
 
 def _conductivity(settings: Settings, random: np.random.Generator) -> Table:
-    settings = _with_defaults(settings, sigma_conductivity=Relative(5e-3))
+    settings = _with_defaults(settings, "conductivity", 5e-3)
     columns, _, caption = _record(FLAT_CELL, settings, random)
     return _table("Thermal conductivities", columns, caption)
 

@@ -4,7 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from .coupling import AMPLITUDE_RATIO, crossover, enhancement, modes, stokes_conductivity
+from .coupling import (
+    AMPLITUDE_RATIO,
+    crossover,
+    enhancement,
+    integral_slope,
+    modes,
+    stokes_conductivity,
+)
 from .fluids import Z_ETA, Fluid
 from .gravity import CELL_HEIGHT, GRAVITY, Profile, density_profile
 
@@ -25,6 +32,12 @@ class Plates:
         """η̃/η̄ for a background in µP: the oscillator adds its plates' √(ρη) (Eq. 34, corrected)."""
         m = modes(self.state, self.temperature, background, self.conductivity)
         return np.sum(self.weight * np.sqrt(enhancement(m, q_D, z_eta, frequency)), axis=0) ** 2
+
+    def slope(self, q_D: float, background: Array, z_eta: float, frequency: float) -> Array:
+        """d(η̃/η̄)/d ln q_D. As η saturates in q_D, a difference would be lost in rounding."""
+        m = modes(self.state, self.temperature, background, self.conductivity)
+        parts = self.weight * np.sqrt(enhancement(m, q_D, z_eta, frequency))
+        return z_eta * parts.sum(axis=0) * np.sum(parts * integral_slope(m, q_D, frequency), axis=0)
 
 
 def viscosity_ratio(

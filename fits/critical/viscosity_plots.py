@@ -67,7 +67,7 @@ def scaling(plots: Plots) -> list[Figure]:
 def peak_locus(plots: Plots) -> list[Figure]:
     """Fig. 18: where on each isochore the reading peaks, or steps as a meniscus appears."""
     fit, points = plots.fit, plots.fit.points
-    if not (fit.model.gravity and points.along_isochores and len(points.isochores) >= 3):
+    if not fit.model.gravity or points.isochores.swept or len(points.isochores) < 3:
         return []
     fillings = np.clip(points.fillings, -0.15, 0.15)
     grid = np.linspace(min(fillings.min(), 0) - 0.005, max(fillings.max(), 0) + 0.005, 61)
