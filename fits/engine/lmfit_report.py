@@ -12,6 +12,8 @@ from .solver import Solution
 
 def lmfit_report(solution: Solution) -> str:
     """The report for all the rows, with `stderr` as each parameter's uncertainty."""
+    if not solution.parameters:
+        return f"No parameter is free. chi-square = {solution.chi2:.8g}"
     names = [_identifier(name) for name in solution.values]
     errors = np.sqrt(np.diag(solution.covariance))
     with np.errstate(all="ignore"):

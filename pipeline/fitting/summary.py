@@ -72,7 +72,7 @@ def summarise(
         title=analysis.title,
         nature=" and ".join(natures),
         natures=natures,
-        points=int(job.starts[-1]),
+        points=int(job.starts[-1]) if outcome.rows is None else len(np.unique(outcome.rows)),
         chi2=solution.chi2,
         dof=solution.dof,
         probability=plain(judgement.probability),
