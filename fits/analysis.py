@@ -16,13 +16,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Value:
-    """A number to report. `stderr` is for one that comes straight from the data."""
+    """A number to report.
+
+    One that comes straight from the data has a `stderr` or, if it is correlated with other such,
+    `parts`: its changes along independent directions that they all share.
+    """
 
     value: float
     unit: str = ""
     symbol: str = ""
     about: str = ""
     stderr: float = 0.0
+    parts: Sequence[float] = ()
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from hefit.fits.settings import Fitted, Setting, Settings
 from hefit.fits.views import Table
 
 from .fitting.binding import Binding, bind
-from .fitting.budget import is_unknown
+from .fitting.budget import is_unknown, rate
 from .fitting.finished import STEP, Finished
 from .fitting.references import References
 from .kinds import CALCULATIONS, load
@@ -179,7 +179,7 @@ class _Model:
             except HefitError:
                 continue
             if all(np.shape(moved.get(name, ())) == each.shape for name, each in numbers.items()):
-                return {name: (moved[name] - each) / step for name, each in numbers.items()}
+                return {name: rate(each, moved[name], step) for name, each in numbers.items()}
         return {name: each * math.nan for name, each in numbers.items() if name not in self.grid}
 
 

@@ -80,10 +80,13 @@ def fit_sound(
 
 @dataclass(frozen=True)
 class CubeLaw:
-    """c³ = b(P − P_c): b in cm⁴/(g s), P_c in bar and ρ_c in g/cm³, with their standard errors."""
+    """c³ = b(P − P_c): b in cm⁴/(g s), P_c in bar and ρ_c in g/cm³.
+
+    `parts` are the changes of each for one standard error of the line's slope, and of its height.
+    """
 
     values: tuple[float, float, float]
-    errors: tuple[float, float, float]
+    parts: list[list[float]]
 
 
 def fit_cube_law(pressure: Array, velocity: Array, rho0: float) -> CubeLaw:
@@ -106,5 +109,4 @@ def fit_cube_law(pressure: Array, velocity: Array, rho0: float) -> CubeLaw:
     of_b = np.array([(variance / spread) ** 0.5, 0.0])
     of_critical = height / b**2 * of_b - np.array([0.0, (variance / len(bars)) ** 0.5 / b])
     of_density = (density - rho0) / 3 * (of_critical / critical - 2 * of_b / b)
-    errors = [float(np.hypot(*parts)) for parts in (of_b, of_critical, of_density)]
-    return CubeLaw((b, critical, density), (errors[0], errors[1], errors[2]))
+    return CubeLaw((b, critical, density), np.array([of_b, of_critical, of_density]).tolist())

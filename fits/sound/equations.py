@@ -15,6 +15,8 @@ from ..errors import RangeError
 RHO0 = 0.14513  # g/cm³ (Kerr and Taylor 1964)
 ATM = 101.325  # (m/s)² in one atm cm³/g
 MELTING_PRESSURE = 25.0  # atm
+# The cube law's −9.62 bar. The cubic that fits the measured range has no spinodal of its own.
+SPINODAL_PRESSURE = -9.5  # atm
 
 
 def a1_from_velocity(c0: float) -> float:
@@ -72,9 +74,9 @@ class EquationOfState:
         )
 
     def pressure_limits(self) -> tuple[float, float]:
-        """From this equation's spinodal to the melting pressure."""
+        """From the spinodal, the liquid's or this equation's, to the melting pressure."""
         low, high = self.pressure(np.array(self.stable()))
-        return float(low), min(float(high), MELTING_PRESSURE)
+        return max(float(low), SPINODAL_PRESSURE), min(float(high), MELTING_PRESSURE)
 
     def excess_from_pressure(self, pressure: ArrayLike) -> Array:
         """ρ − ρ₀, above the spinodal and up to the melting pressure."""
@@ -84,7 +86,7 @@ class EquationOfState:
         if outside.any():
             raise RangeError(
                 f"The pressure {pressure[outside].flat[0]:g} atm is outside the liquid's range, "
-                f"from the spinodal of this equation of state ({lowest:.3f} atm) "
+                f"from the spinodal ({lowest:.4g} atm) "
                 f"to {highest:.4g} atm. Helium melts at {MELTING_PRESSURE:g} atm."
             )
         low, high = (np.full(pressure.shape, end) for end in self.stable())

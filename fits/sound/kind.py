@@ -15,6 +15,11 @@ from .equations import EquationOfState, a1_from_velocity, transit_time, velocity
 READINGS = ("transit_time", "delay", "periods", "velocity")
 PLAUSIBLE_VELOCITY = (50.0, 500.0)  # m/s
 PRESSURE = Axis("Pressure", "atm")
+CUBE_LAW = {
+    "b": ("cm^4/g/s", "b", "slope of the cube law c³ = b(P − P_c)"),
+    "P_c": ("bar", "P_c", "the cube law's spinodal (extrapolated)"),
+    "rho_c": ("g/cm^3", "ρ_c", "density at that spinodal"),
+}
 
 SETTINGS = (
     Setting("c0", "Sound velocity at zero pressure.", "m/s", "238.30 +/- 0.10 m/s", above=0),
@@ -110,12 +115,8 @@ def fit(data: Columns, settings: Settings) -> Outcome:
     by_products = {}
     if len(pressure) > 2:
         cube = fit_cube_law(pressure, path / 100 / time, settings["rho0"])
-        (b, p_c, rho_c), errors = cube.values, cube.errors
-        by_products = {
-            "b": Value(b, "cm^4/g/s", "b", "slope of the cube law c³ = b(P − P_c)", errors[0]),
-            "P_c": Value(p_c, "bar", "P_c", "the cube law's spinodal (extrapolated)", errors[1]),
-            "rho_c": Value(rho_c, "g/cm^3", "ρ_c", "density at that spinodal", errors[2]),
-        }
+        for name, value, parts in zip(CUBE_LAW, cube.values, cube.parts, strict=True):
+            by_products[name] = Value(value, *CUBE_LAW[name], parts=parts)
     # With A₁ tied, c0 is a measurement at zero pressure.
     lowest = float(pressure.min()) if a1 is None else min(float(pressure.min()), 0.0)
     return Outcome(

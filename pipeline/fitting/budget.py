@@ -37,7 +37,7 @@ class Budget:
                 changes[source] = np.full_like(centre, math.nan)
                 for fitted, step in self._either_way(source, twin) if twin else ():
                     try:
-                        changes[source] = (np.asarray(function(fitted)) - centre) / step
+                        changes[source] = rate(centre, np.asarray(function(fitted)), step)
                         break
                     except HefitError:
                         continue
@@ -83,6 +83,12 @@ class Budget:
         return source if own in self.twins else own
 
 
+def rate(centre: Array, moved: Array, step: float) -> Array:
+    """The change for a whole standard uncertainty. One that is mere rounding is none."""
+    change = moved - centre
+    return np.where(abs(change) <= 1e-14 * abs(centre), 0.0, change / step)
+
+
 def _slopes(before: Fitted, after: Fitted, step: float) -> dict[str, Any]:
     pairs = [{"values": plain(each.values), "model": plain(each.model)} for each in (before, after)]
     return slope(pairs[0], pairs[1], step) or {}
@@ -108,8 +114,11 @@ def _directions(outcome: Outcome) -> list[dict[str, float]]:
     """Independent changes of the values whose squares add up to the statistical covariance."""
     solution = outcome.solution
     columns = solution.root_for(solution.inflation).T.tolist()
-    return [dict(zip(solution.values, column, strict=True)) for column in columns] + [
-        {name: float(each.stderr)} for name, each in outcome.by_products.items() if each.stderr
+    shared = {name: each.parts for name, each in outcome.by_products.items() if each.parts}
+    return [
+        *(dict(zip(solution.values, column, strict=True)) for column in columns),
+        *(dict(zip(shared, parts, strict=True)) for parts in zip(*shared.values(), strict=True)),
+        *({name: float(each.stderr)} for name, each in outcome.by_products.items() if each.stderr),
     ]
 
 

@@ -26,7 +26,7 @@ def refresh_pages(update: Update, to_draw: Sequence[str]) -> None:
         if entry["result"] and name in to_draw:
             update.guarded(name, lambda name: _draw(update, name))
         if "report" not in update.done.get(name, ()):
-            _withdraw(update, entry, name in to_draw)
+            _withdraw(update, entry, bool(to_draw))
     if to_draw or store.path(STUDY, "index").exists():
         _index(update, entries)
 
@@ -39,7 +39,7 @@ def _draw(update: Update, name: str) -> None:
     update.put(name, "report", _key(stored), fit_page(stored.result, stored.plots, in_study=True))
 
 
-def _withdraw(update: Update, entry: Entry, wanted: bool) -> None:
+def _withdraw(update: Update, entry: Entry, with_index: bool) -> None:
     name, causes = entry["name"], "\n".join(entry["causes"])
     message = {
         "current": f"The page of its result has not been drawn. To draw it:  hefit report {name}",
@@ -47,7 +47,7 @@ def _withdraw(update: Update, entry: Entry, wanted: bool) -> None:
         "failed": causes,
     }[entry["state"]]
     key = fingerprint([VERSION, message])
-    linked = wanted or update.store.path(STUDY, "index").exists()
+    linked = with_index or update.store.path(STUDY, "index").exists()
     exists = update.store.path(name, "report").exists()
     if (linked or exists) and not update.store.has(name, "report", key):
         from ..report.pages import failure_page

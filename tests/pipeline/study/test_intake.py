@@ -1,0 +1,94 @@
+import shutil
+import tomllib
+
+import pytest
+from pytest import approx
+
+
+@pytest.fixture
+def empty(tmp_path, monkeypatch, command, root):
+    command("init", tmp_path / "new")
+    shutil.copy(root / "raw_data/sound/sound_0.1K.csv", tmp_path / "run 7.csv")
+    monkeypatch.chdir(tmp_path / "new")
+    return tmp_path / "new"
+
+
+def fits(folder):
+    return tomllib.loads((folder / "study.toml").read_text(encoding="utf-8")).get("fits", {})
+
+
+def test_from_an_empty_study_to_a_result(empty, command):
+    assert "no fits" in command("run").out
+    assert "will not follow a later calibration" in command("add", "../run 7.csv").err
+    assert fits(empty) == {
+        "run-7": {
+            "kind": "sound",
+            "files": ["raw_data/sound/run 7.csv"],
+            "recorded_c0": "238.3 m/s",
+            "recorded_path_length": "1.01 cm",
+        }
+    }
+    command("add", "../run 7.csv")
+    assert list(fits(empty)) == ["run-7"]
+    result = command("fit", "--json").json["fits"]["run-7"]["result"]
+    assert result["parameters"]["A2"]["value"] == approx(10970.32, abs=0.006)
+    assert "already" in command("init", empty, code=1).err
+
+
+def test_unfamiliar_headers_are_named_once(empty, command):
+    text = (empty.parent / "run 7.csv").read_text()
+    (empty.parent / "log.csv").write_text(text.replace("pressure [atm]", "Gauge 2"))
+    assert "--kind" in command("add", "../log.csv", code=1).err
+    assert not fits(empty) and not list((empty / "raw_data").iterdir())
+    command("add", "../log.csv", "--set", "columns.pressure=Gauge 2 [atm]")
+    assert fits(empty)["log"]["columns"] == {"pressure": "Gauge 2 [atm]"}
+    assert "10970(22)" in command("fit").out
+
+
+def test_a_raw_file_is_never_replaced(empty, command):
+    command("add", "../run 7.csv")
+    kept = (empty / "raw_data/sound/run 7.csv").read_bytes()
+    (empty.parent / "run 7.csv").write_bytes(kept + b"1,246.35\n")
+    assert "replaces no raw file" in command("add", "../run 7.csv", code=1).err
+    assert "would be lost" in command("simulate", "sound", "-o", "../run 7.csv", code=2).err
+    assert (empty / "raw_data/sound/run 7.csv").read_bytes() == kept
+
+
+def test_the_same_rows_twice_are_pointed_out(study, command):
+    shutil.copy(study / "raw_data/cold.csv", study / "raw_data/cold (copy).csv")
+    assert "count twice" in command("fit", "cold").err
+
+
+def test_an_exclusion_follows_its_row(study, command):
+    study.edit("0.1120,", "232.085,", "raw_data/cold.csv")
+    error = command("fit", "cold", code=1).err
+    assert 'raw_data/cold.csv, line 5, "pressure [atm]"' in error
+    assert "hefit exclude raw_data/cold.csv:5" in error
+    command("exclude", "cold.csv:5", "--why", "a slipped <point>")
+    study.edit("pressure [atm]", "# another comment\npressure [atm]", "raw_data/cold.csv")
+    result = command("run", "cold", "--json").json["fits"]["cold"]["result"]
+    assert result["points"] == 38
+    assert result["provenance"]["files"][0]["left_out"] == [{"line": 6, "why": "a slipped <point>"}]
+    assert "a slipped &lt;point&gt;" in (study / "results/cold/report.html").read_text("utf-8")
+    assert "already" in command("exclude", "cold.csv:6", "--why", "again", code=1).err
+    assert "no row" in command("exclude", "cold.csv:1", "--why", "a comment", code=1).err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('"1.0100 cm"', "1.0100 cm", "line 5"),
+        ('"1.0100 cm"', "1.01", "unit is missing"),
+        ("[fits.cold]", '[fits."../cold"]', "cannot name a fit"),
+        ("[fits.warm]", "[fits.Cold]", "only in case"),
+        ("[calibration]", "[calibrations]", "Did you mean calibration?"),
+        ('kind = "sound"', 'kind = "sond"', "Did you mean sound?"),
+        ('kind = "sound"', "", "has no kind"),
+        ("cold*.csv", "cool*.csv", "No file matches"),
+        ('["raw_data/cold*.csv"]', "3", "list of names"),
+        ("recorded_c0", "recorded_co", "Did you mean recorded_c0?"),
+    ],
+)
+def test_a_faulty_study_file_is_explained(study, command, old, new, words):
+    study.edit(old, new)
+    assert words in command("fit", code=1).err
