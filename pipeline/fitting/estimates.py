@@ -47,7 +47,7 @@ def estimate(outcome: Outcome, budget: Budget) -> Estimates:
             squares[label] = squares.get(label, 0.0) + float(change[index]) ** 2
         quantities[name] = _quantity(name, value, squares, solution, name in outcome.by_products)
     for name in outcome.tied:
-        quantities[name]["tied"] = True
+        quantities[name]["tied"] = not quantities[name]["budget"][STATISTICAL]
 
     limits = []
     for parameter in solution.parameters:
