@@ -10,7 +10,7 @@ import numpy as np
 
 from .kinds import KINDS
 from .readers import preamble
-from .readers.cells import MARK_NAMES, as_text, numbers
+from .readers.cells import MARK_NAMES, numbers
 from .readers.formats import by_sheet, read, within_memory
 from .readers.matching import ABSENT, Match, match_columns
 from .readers.options import SEPARATORS, Options
@@ -60,7 +60,7 @@ def _column(table: Table, index: int, options: Options) -> dict[str, Any]:
         "first": float(finite[0]) if len(finite) else None,
         "min": float(finite.min()) if len(finite) else None,
         "max": float(finite.max()) if len(finite) else None,
-        "text": shortened(as_text(column.cells, unread[:1].tolist())[0]) if len(unread) else None,
+        "text": shortened(column.text(int(unread[0]))) if len(unread) else None,
         "decimal": MARK_NAMES[column.mark],
         "doubt": column.doubt or None,
     }
@@ -145,7 +145,7 @@ def _table(table: Table, name: str, options: Options, kind: str | None) -> dict[
 
 
 def peek(data: bytes, name: str, options: Options, kind: str | None = None) -> dict[str, Any]:
-    """A file's format and tables, as plain JSON values. With `kind`, how that kind would read it."""
+    """A file's format and tables, as plain JSON. With `kind`, how that kind would read it."""
     with within_memory(name):
         document = read(data, name, options)
         chosen = [table for tables in by_sheet(document, name, options) for table in tables]

@@ -23,6 +23,7 @@ _REWRITES = (
     (r"(?i)(?<=V)[ _](rms|dc)\b", r"\1"),
     (r"(?i)(?:\bmol(?:e|ar)?\s*)?%", "percent"),
     (r"(?i)[ _]per[ _]", "/"),
+    (r"(?i)[ _,]+abs(?:olute|\.)?$", ""),
 )
 _POWER_OF_TEN = re.compile(r"(?:10\^|1[eE]|10(?=-))([+-]?\d{1,2})(?![\d.])\s*")
 _TOKEN = re.compile(

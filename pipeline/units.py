@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
@@ -51,19 +52,21 @@ def _registry() -> Any:
 
 
 @cache
-def _base(name: str) -> tuple[Fraction, Fraction, Any]:
-    """A defined unit's size and zero in base units, and those units."""
+def _base(name: str) -> tuple[Fraction, Fraction, dict[str, Any]]:
+    """A defined unit's size and zero in base units, and its dimension."""
     zero, one = (_registry().Quantity(Fraction(x), name).to_root_units() for x in (0, 1))
-    return Fraction(one.magnitude - zero.magnitude), Fraction(zero.magnitude), one.units
+    size = Fraction(one.magnitude - zero.magnitude)
+    return size, Fraction(zero.magnitude), dict(one.dimensionality)
 
 
-def _measure(reading: Reading) -> tuple[Fraction, Fraction, Any]:
+def _measure(reading: Reading) -> tuple[Fraction, Fraction, Counter[str]]:
     """As `_base`. Within a product, such as W/m/°C, a degree is a difference."""
-    size, base = Fraction(10) ** reading.decade, _registry().dimensionless
+    size, dimension = Fraction(10) ** reading.decade, Counter[str]()
     for name, power in reading.factors:
-        size, base = size * _base(name)[0] ** power, base * _base(name)[2] ** power
+        size *= _base(name)[0] ** power
+        dimension.update({base: int(own * power) for base, own in _base(name)[2].items()})
     alone = len(reading.factors) == 1 and reading.factors[0][1] == 1
-    return size, _base(reading.factors[0][0])[1] if alone else Fraction(0), base.dimensionality
+    return size, _base(reading.factors[0][0])[1] if alone else Fraction(0), dimension
 
 
 def _spelled(reading: Reading) -> str:
@@ -76,7 +79,7 @@ def _between(old: Reading, new: Reading, molar_mass: float | None) -> Conversion
     moles = int(dimension["[substance]"] - wanted["[substance]"])
     if moles and molar_mass:
         size *= Fraction(molar_mass) ** moles
-        dimension = dimension * (_base("g")[2] / _base("mol")[2]).dimensionality ** moles
+        dimension.update({"[mass]": moles, "[substance]": -moles})
     if dimension != wanted or not 1e-100 < size / new_size < 1e100:
         return None
     offset = float((zero - new_zero) / new_size)
@@ -89,9 +92,16 @@ def gauge_unit(unit: str) -> str | None:
     return match[1] if match else None
 
 
+@lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     """Whether this is a unit that we know, in any case. It does not load pint."""
-    return bool(gauge_unit(text)) or any(r.factors or r.decade for r in readings(text))
+
+    def plausible(reading: Reading) -> bool:
+        # P/atm and c/m/s begin with a name, and not with poise or degrees Celsius.
+        named = len(reading.factors) > 1 and reading.factors[0][0] in ("poise", "degC")
+        return bool(reading.factors or reading.decade) and not named
+
+    return bool(gauge_unit(text)) or any(map(plausible, readings(text)))
 
 
 def _unknown(unit: str, target: str) -> UnitError:
@@ -142,6 +152,7 @@ _COMPOUNDS = (
 )
 
 
+@lru_cache(maxsize=64)
 def alternatives(target: str) -> list[str]:
     """The common units of the same quantity."""
     wanted = readings(target)

@@ -2,7 +2,7 @@
 
 `ingest` leaves these `Record.details` for it:
 
-- `header_line`;
+- `header_line`, and `in_file`, which is false for a frame;
 - `flaws`: [line, column, problem, remedy] for cells that it could not read, with no column where
   it is the whole row;
 - `written`: each column's [unit, scale, offset] in the file, to show values as they stand there.
@@ -135,6 +135,7 @@ def find_faults(record: Record, schema: type[Schema]) -> Findings:
 
     specs = schema.specs_with_sigmas()
     flaws = {(line, name): words for line, name, *words in record.details.get("flaws", ())}
+    in_file = record.details.get("in_file", True)
     in_columns: list[Fault] = []
     in_rows: dict[Fault, None] = {}
     bad, more = np.zeros(len(record.lines), bool), 0
@@ -156,7 +157,7 @@ def find_faults(record: Record, schema: type[Schema]) -> Findings:
             else:
                 values = {each: float(array[row]) for each, array in record.columns.items()}
                 problem, remedy = cause.problem.format(**values), cause.remedy
-            in_rows[Fault(record.file, line, label, problem, remedy, in_row=True)] = None
+            in_rows[Fault(record.file, line, label, problem, remedy, in_file)] = None
     ordered = sorted(in_rows, key=lambda fault: fault.line or 0)
     return Findings(in_columns, ordered[:FAULTS_KEPT], more + len(ordered[FAULTS_KEPT:]), bad)
 

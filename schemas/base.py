@@ -144,6 +144,7 @@ class Schema(pa.DataFrameModel):
         return specs | {SIGMA + name: _sigma_spec(name, spec) for name, spec in specs.items()}
 
     @classmethod
+    @cache
     def checker(cls, kept: int | None = None) -> pa.DataFrameSchema:
         """The whole pandera schema, which keeps `kept` failures of a check.
 
@@ -152,8 +153,13 @@ class Schema(pa.DataFrameModel):
         specs = cls.specs_with_sigmas()
 
         def check(function: Callable[[Any], Any], cause: Limit | Rule | None) -> pa.Check:
+            def test(data: Any) -> Any:
+                good = function(data if isinstance(cause, Rule) else data.to_numpy())
+                # A plain True spares pandera the search for failures.
+                return bool(np.all(good)) or pd.Series(good, data.index)
+
             return pa.Check(
-                function, ignore_na=False, n_failure_cases=kept, statistics={"cause": cause}
+                test, ignore_na=False, n_failure_cases=kept, statistics={"cause": cause}
             )
 
         columns = {
@@ -227,6 +233,6 @@ def _obeys(rule: Rule, specs: dict[str, ColumnSpec]) -> Callable[[Any], Any]:
         rows = slice(None) if good.all() else good
         verdict = np.ones(len(frame), bool)
         verdict[rows] = rule.holds(*(frame[name].to_numpy()[rows] for name in rule.reads))
-        return pd.Series(verdict, frame.index)
+        return verdict
 
     return test

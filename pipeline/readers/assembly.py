@@ -120,6 +120,7 @@ def assemble(
         list(dict.fromkeys([*(text for part in parts for text in part.warnings), *warnings])),
         list(dict.fromkeys([*notes, *(text for part in parts for text in part.notes)])),
         {
+            "in_file": bool(digest),
             "header_line": matches[0].table.header_line,
             "flaws": [flaw for part in parts for flaw in part.flaws],
             "written": {

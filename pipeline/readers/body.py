@@ -16,8 +16,9 @@ from .cells import is_number, matching
 from .header import Header
 from .headings import heading
 from .layout import NUMBER, shape
-from .lines import Lines, Rows, split, split_rows
+from .lines import Lines, split
 from .options import SPACES
+from .rows import Rows
 from .table import Damage, Table
 from .wording import counted, on_lines, quoted
 
@@ -122,7 +123,7 @@ def make_table(
             f"Line {len(lines)} is used, but it has no line end and its last number is shorter "
             "than those above. Check that it is not cut off."
         )
-    rows = split_rows(lines, indices, separator)
+    rows = Rows(lines, indices, separator)
     named = len(header.headings)
     frequencies = np.bincount(rows.counts)
     usual = len(frequencies) - 1 - int(frequencies[::-1].argmax())
@@ -144,6 +145,7 @@ def make_table(
         None if header.line is None else header.line + 1,
         separator=separator,
         sample=sample,
+        floats=rows.floats,
         cut_off=cut_off,
         warnings=warnings,
     )

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,14 +57,22 @@ class Numbers:
     """A column's values: NaN where a cell says there is none, and ∞ where it cannot be read."""
 
     values: Array
-    cells: Any
+    table: Table
+    index: int
     mark: str = "."
     doubt: str = ""  # why the decimal mark cannot be told
 
+    @cached_property
+    def cells(self) -> Any:
+        return self.table.cells(self.index)
+
+    def text(self, row: int) -> str:
+        cell = self.cells[row].as_py()
+        return "" if cell is None else str(cell)
+
     def fault(self, row: int) -> tuple[str, str]:
         """The problem of a cell that has no value, and its remedy."""
-        cell = self.cells[row].as_py()
-        text = "" if cell is None else str(cell)
+        text = self.text(row)
         if not text:
             return "The cell is empty.", "Fill it in."
         if re.fullmatch(f"(?i){_NO_VALUE}", text):
@@ -149,33 +158,31 @@ def _read_with(cells: Any, mark: str, usable: Mask) -> Array:
     return _floats(pc.replace_substring(text, ",", ".") if mark == "," else text)
 
 
-def _quickly(cells: Any, table: Table, column: int, stated: str | None) -> Numbers | None:
-    """Nearly every column holds plain numbers with one mark, which Arrow reads at once."""
+def _plain_mark(table: Table, column: int, stated: str | None) -> str | None:
+    """The decimal mark that a column would have beyond doubt, if it held no other."""
     own = [row[column] for row in table.sample if column < len(row)]
     mark = "," if any("," in cell for cell in own) else "."
-    if mark not in map(_sure_mark, own) and (
-        mark == "," or "," in (stated, _mark_elsewhere(table, column))
-    ):
-        return None
-    if mark == "," and pc.any(pc.match_substring(cells, ".")).as_py():
-        return None
-    try:
-        text = pc.replace_substring(cells, ",", ".") if mark == "," else cells
-        return Numbers(_floats(text), cells, mark)
-    except pa.ArrowInvalid:
-        return None
+    if not table.groups_thousands or mark == stated or mark in map(_sure_mark, own):
+        return mark
+    elsewhere = stated or _mark_elsewhere(table, column)
+    return mark if mark == (elsewhere or ".") else None
 
 
 def numbers(table: Table, column: int, decimal: str | None = None) -> Numbers:
     """A column as numbers. `decimal`, "point" or "comma", settles what 1,234 and 1.234 mean."""
-    cells = table.cells(column)
-    if pa.types.is_floating(cells.type):
-        return Numbers(_floats(cells), cells)
     stated = {name: mark for mark, name in MARK_NAMES.items()}.get(decimal or "")
     if not table.groups_thousands:
         stated = None
-    if quick := _quickly(cells, table, column, stated):
-        return quick
+    plain = _plain_mark(table, column, stated)
+    if plain and (column, plain) in table.floats:
+        return Numbers(_floats(table.floats[column, plain]), table, column, plain)
+    cells = table.cells(column)
+    if pa.types.is_floating(cells.type):
+        return Numbers(_floats(cells), table, column)
+    if plain == "." or (plain and not pc.any(pc.match_substring(cells, ".")).as_py()):
+        with suppress(pa.ArrowInvalid):
+            text = pc.replace_substring(cells, ",", ".") if plain == "," else cells
+            return Numbers(_floats(text), table, column, plain)
     text = pc.replace_substring_regex(cells, f"([0-9.]){_REMARK}$", r"\1")
     if table.groups_thousands:
         valid = {m: matching(text, _VALID[m]) for m in _OTHER}
@@ -191,8 +198,4 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Numbers:
         usable = usable & (grouping | ~matching(text, _DOUBTFUL[other]))
     missing = matching(text.fill_null(""), f"(?i:{_NO_VALUE}|)")
     values = np.where(usable | missing, _read_with(text, mark, usable), np.inf)
-    return Numbers(values, cells, mark, doubt)
-
-
-def as_text(cells: Any, rows: Sequence[int]) -> list[str]:
-    return ["" if cell is None else str(cell) for cell in cells.take(list(rows)).to_pylist()]
+    return Numbers(values, table, column, mark, doubt)

@@ -13,7 +13,7 @@ from hefit.fits.arrays import Array, Index, Mask
 from ..records import Fault
 from ..units import Conversion, UnitError, conversion
 from .cells import numbers
-from .matching import LIKE_A_SIGMA, RELATIVE, SIGMA, Choice, Match
+from .matching import BARE_SIGMA, LIKE_A_SIGMA, RELATIVE, SIGMA, Choice, Match
 from .options import Options
 from .wording import listed, quoted
 
@@ -68,12 +68,16 @@ def _remark(part: Part, match: Match) -> None:
     unused = [match.table.headings[index] for index in match.unused]
     if named := [quoted(each.text) for each in unused if each.text]:
         part.notes.append(f"Columns not used: {listed(named)}.")
-    if not any(name.startswith(SIGMA) for name in match.chosen):
-        for each in [each for each in unused if LIKE_A_SIGMA.fullmatch(each.name)][:3]:
-            part.warnings.append(
-                f"{quoted(each.text)} is not used. If it is a standard deviation, say of what "
-                f"with a setting such as columns.sigma_{list(match.chosen)[-1]} = {quoted(each.text)}."
-            )
+    some = any(name.startswith(SIGMA) for name in match.chosen)
+    form = BARE_SIGMA if some else LIKE_A_SIGMA
+    lacking = [
+        name for name in match.chosen if SIGMA + name.removeprefix(SIGMA) not in match.chosen
+    ]
+    for each in [each for each in unused if lacking and form.fullmatch(each.name)][:3]:
+        part.warnings.append(
+            f"{quoted(each.text)} is not used. If it is a standard deviation, say of what with a "
+            f"setting like columns.sigma_{lacking[-1]} = {quoted(each.text)}."
+        )
 
 
 def read_columns(

@@ -7,7 +7,7 @@ import numpy as np
 
 from hefit.fits.arrays import Index
 
-from .cells import Numbers, as_text, numbers
+from .cells import Numbers, numbers
 from .options import Options
 from .table import Table
 
@@ -32,7 +32,7 @@ class RowFinder:
         for index in range(len(self.tables[table].headings)):
             column = self._column(table, index)
             value = float(column.values[row])
-            cells.append(value if np.isfinite(value) else as_text(column.cells, [row])[0])
+            cells.append(value if np.isfinite(value) else column.text(row))
         while cells and cells[-1] == "":
             cells.pop()
         return tuple(cells)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from . import files, lakeshore, lvm, qcodes, quantum_design, tdms, typed, workbook
-from .lines import Lines, split_lines
+from .lines import Lines, join_quoted, split_lines
 from .options import Options
 from .table import Document, Table
 from .text import NO_ROWS, read_text
@@ -25,7 +25,7 @@ def within_memory(name: str) -> Iterator[None]:
 def _read_lines(lines: Lines, options: Options) -> Document:
     opening = lines.data[:2000].decode(errors="ignore").lstrip()
     if opening.startswith(lvm.SIGNATURE):
-        return lvm.read_lvm(lines)
+        return lvm.read_lvm(lines, singly=bool(options.get("segment")))
     if opening.startswith(quantum_design.SIGNATURE):
         return quantum_design.read_quantum_design(lines)
     if lakeshore.FIT_RANGES.search(opening):
@@ -36,7 +36,7 @@ def _read_lines(lines: Lines, options: Options) -> Document:
         return qcodes.read_qcodes(lines, options)
     if opening.startswith(("{", "<?xml", "<!DOCTYPE", "<html", "%PDF")):
         raise refusal(lines.name, "This is JSON, XML, HTML or PDF.", "Save the table as CSV.")
-    return read_text(lines, options)
+    return read_text(join_quoted(lines), options)
 
 
 def _read(data: bytes, name: str, options: Options) -> Document:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ..unit_spelling import NO_UNIT
 from ..units import is_unit
@@ -34,12 +35,18 @@ class Header:
     fits: bool = True  # False if there is no telling which name belongs to which column
 
 
+def _is_unit_cell(cell: str) -> bool:
+    """V (mV) could be read as a product of units, but is a name and a unit."""
+    return cell != unbracketed(cell) or (is_unit(cell) and not re.match(r"\w+ ?[(\[]", cell))
+
+
 @dataclass(frozen=True)
 class _Candidate:
     index: int
     cells: list[str]
     commented: bool
-    exact: bool
+    exact: bool  # it has a cell for each column
+    delimited: bool
 
     @property
     def filled(self) -> list[str]:
@@ -47,15 +54,17 @@ class _Candidate:
 
     @property
     def is_units(self) -> bool:
-        def unit(cell: str) -> bool:
-            return cell != unbracketed(cell) or is_unit(cell) or cell.casefold() in NO_UNIT
-
-        return sum(map(unit, self.filled)) > len(self.filled) / 2
+        marks = sum(_is_unit_cell(cell) or cell.casefold() in NO_UNIT for cell in self.filled)
+        return marks > len(self.filled) / 2
 
     @property
-    def rank(self) -> tuple[bool, ...]:
-        plausible = self.exact or len(self.filled) > 1
-        return plausible and not self.commented, any(map(has_unit, self.cells)), self.exact
+    def has_units(self) -> bool:
+        return not self.is_units and any(map(has_unit, self.cells))
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is no comment, and could be a row of names."""
+        return not self.commented and (self.exact or (len(self.filled) > 1 and self.delimited))
 
 
 def _by_position(line: str, row: str) -> list[str]:
@@ -89,36 +98,51 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
+def _over_spaces(text: str, indent: int, row: str, ways: list[list[str]]) -> list[str] | None:
+    """The names over columns that are set apart by spaces, where they are not one to one."""
+    width = len(split(row, SPACES))
+    if stamp := _DATE_AND_TIME.search(" ".join(row.split())):
+        place = len(stamp.string[: stamp.start()].split()) + 1
+        for cells in (cells for cells in ways if len(cells) == width - 1):
+            return [*cells[:place], "", *cells[place:]]
+    if "  " not in row.strip().expandtabs() and "  " not in text.strip():
+        return None
+    line, row = (" " * indent + text).expandtabs(), row.expandtabs()
+    # Names to the right of the rows stand over columns that are empty so far.
+    beyond = re.compile(r"\s{2,}(?=\S)").search(line, max(0, len(row.rstrip()) - 1))
+    cells = _by_position(line[: beyond.start()] if beyond else line, row)
+    if beyond:
+        return (
+            [*cells, *re.split(r"\s{2,}", line[beyond.end() :])] if cells and all(cells) else None
+        )
+    return cells if sum(map(bool, cells)) > 1 or any(map(_is_unit_cell, cells)) else None
+
+
 def _candidate(index: int, line: str, separator: str, rows: Sequence[str]) -> _Candidate:
-    text = comment(line)
-    commented = text is not None
-    text = line if text is None else text
+    remark = comment(line)
+    text = line if remark is None else remark
     if label := _LABEL.match(text):
         text = text[label.end() :]
-    widths = Counter(len(shape(split(row, separator))) for row in rows)
-    usual = widths.most_common(1)[0][0]
-    ways = [_trimmed(cells) for cells in _ways(text, separator, commented)]
-    if separator != SPACES and (len(ways[0]) > 1 or not commented):
-        widths.update([len(split(rows[0], separator))])
-        return _Candidate(index, ways[0], commented, len(ways[0]) in widths)
+    lengths = [len(shape(split(row, separator))) for row in rows]
+    usual = Counter(lengths).most_common(1)[0][0]
+    ways = [_trimmed(cells) for cells in _ways(text, separator, remark is not None)]
+
+    def candidate(cells: list[str], exact: bool) -> _Candidate:
+        return _Candidate(index, cells, remark is not None, exact, separator != SPACES)
+
+    if separator != SPACES and (len(ways[0]) > 1 or remark is None):
+        return candidate(ways[0], len(ways[0]) in (*lengths, len(split(rows[0], separator))))
     for cells in ways:
-        free = bool(cells) and _FREE_TEXT.fullmatch(cells[-1]) and len(cells) <= usual + 1
-        if len(cells) == usual or (len(cells) > 1 and (len(cells) == max(widths) or free)):
-            return _Candidate(index, cells, commented, True)
-    row = next(row for row in rows if len(shape(split(row, separator))) == usual)
-    if separator == SPACES and len(line) < _LONGEST:
-        if stamp := _DATE_AND_TIME.search(" ".join(row.split())):
-            place = len(stamp.string[: stamp.start()].split()) + 1
-            for cells in (cells for cells in ways if len(cells) == usual - 1):
-                return _Candidate(index, [*cells[:place], "", *cells[place:]], commented, True)
-        aligned = line[: len(line) - len(text)].translate({ord(c): " " for c in "#%!/"}) + text
-        if "  " in row.strip().expandtabs() or "  " in text.strip():
-            cells = _by_position(aligned.expandtabs(), row.expandtabs())
-            found = _Candidate(index, cells, commented, True)
-            if len(found.filled) > 1 or (found.filled and found.is_units):
-                return found
-    worded = max(ways[-2:], key=lambda cells: sum(map(has_unit, cells)), default=[])
-    return _Candidate(index, worded if any(map(has_unit, worded)) else [text], commented, False)
+        free = len(cells) == usual + 1 and _FREE_TEXT.fullmatch(cells[-1])
+        if len(cells) == usual or (len(cells) > 1 and (len(cells) == max(lengths) or free)):
+            return candidate(cells, True)
+    if len(line) >= _LONGEST:
+        return candidate([], False)
+    if separator == SPACES:
+        row = rows[lengths.index(usual)]
+        if aligned := _over_spaces(text, len(line) - len(text), row, ways):
+            return candidate(aligned, True)
+    return candidate(_WORD_AND_UNIT.findall(text), False)
 
 
 def _combined(names: _Candidate, units: _Candidate | None, separator: str) -> Header:
@@ -150,16 +174,36 @@ def find_header(
     found = [each for each in found if each.filled]
     if not found:
         return Header()
-    best = found[0] if stated else max(reversed(found), key=lambda each: each.rank)
-    for names, units in reversed(list(zip(found, found[1:], strict=False))):
-        wide_enough = len(names.cells) >= len(units.cells) and (names.exact or names.rank[0])
-        outranked = best.rank[0] and names.commented and best is not units
-        if units.is_units and wide_enough and not outranked and best.index <= units.index + 1:
-            # One "[atm]" under "P (atm)" is a unit; "P, V" under a title is not.
-            if names.rank[1] and not units.exact and units.commented:
-                continue
-            if not (best.index > units.index and best.rank[1] and best.rank >= names.rank):
-                return _combined(names, units, separator)
-    if stated or best.exact or best.rank[0] or (best.rank[1] and len(best.filled) > 1):
+    if stated:
+        return _combined(found[0], next((c for c in found[1:] if c.is_units), None), separator)
+    return _best(_without_titles(found), separator)
+
+
+def _without_titles(found: list[_Candidate]) -> list[_Candidate]:
+    """A line of plain words above a header in the comments is a title."""
+    last = max(
+        (c.index for c in found if c.commented and c.exact and (c.has_units or c.is_units)),
+        default=-1,
+    )
+    named = {names.index for names, units in pairwise(found) if units.is_units}
+    return [
+        c
+        for c in found
+        if c.commented or c.index > last or c.has_units or c.is_units or c.index in named
+    ]
+
+
+def _best(found: list[_Candidate], separator: str) -> Header:
+    best = max(reversed(found), key=lambda each: (each.plain, each.has_units, each.exact))
+    for names, units in reversed(list(pairwise(found))):
+        if not (units.is_units and (names.exact or names.plain) and len(names.filled) > 1):
+            continue
+        if len(names.cells) < len(units.cells) or (units.commented and not units.exact):
+            continue
+        if best in (names, units) or not (best.has_units or best.plain > names.plain):
+            return _combined(names, units, separator)
+    if best.exact or best.plain or (best.has_units and len(best.filled) > 1):
         return _combined(best, None, separator)
+    if separator == SPACES and not found[-1].commented:
+        return _combined(found[-1], None, separator)
     return Header()

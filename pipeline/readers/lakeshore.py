@@ -56,7 +56,10 @@ def _in_ohms(table: Table) -> Table:
         return ohms if column == 1 else table.cells(column)
 
     return replace(
-        table, cells=cells, notes=["The file holds log₁₀ of ohms. They are read as ohms."]
+        table,
+        cells=cells,
+        floats={},
+        notes=["The file holds log₁₀ of ohms. They are read as ohms."],
     )
 
 
@@ -75,7 +78,7 @@ def read_coefficients(lines: Lines) -> Document:
         f"This is a thermometer's calibration in {counted(len(ranges), 'range')}, not a record. "
         "Name it in the setting thermometer."
     )
-    tables = []
+    tables: list[Table] = []
     for number, rows in ranges.items():
         found, *columns = zip(*rows, strict=True)
         headings = [heading("order"), heading("coefficient", "K")]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+from ..units import is_unit
 from .cells import is_marker, is_number
 from .headings import has_unit
 from .lines import Lines, split
@@ -12,7 +13,7 @@ from .options import SEPARATORS, SPACES
 
 # A spreadsheet quotes a comment that holds its separator, and writes #N/A for a missing number.
 _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A\b|[A-Z/0]+[!?])+|%+(?![,;\t])|!+|//+)""")
-_RULE = re.compile(r"[-=_*~+|\s]*[-=_*~]{3}[-=_*~+|\s]*")
+_RULE = re.compile(r"[-=_*~+|:,;\s]+")
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d")
 _RUN_TOGETHER = re.compile(r"[-+−\d.eEdD]*\d[,;\t |][-+−\d.eEdD,;\t |]*")
 _SAMPLE = 40
@@ -34,7 +35,7 @@ def comment(line: str) -> str | None:
 
 def is_blank(line: str) -> bool:
     """Whether a line has nothing but separators, or is a ruled line."""
-    return not line.strip(' \t\f,;|"') or (len(line) < 1000 and bool(_RULE.fullmatch(line)))
+    return not line.strip(' \t\f,;|"') or bool(_RULE.fullmatch(line))
 
 
 def shape(cells: Sequence[str]) -> str:
@@ -61,20 +62,23 @@ def _last_lines(lines: Lines, start: int) -> list[str]:
     return list(islice(with_digits, _SAMPLE))
 
 
+def _commas_are_decimal(line: str) -> bool:
+    """As in "0,5 238,8", which is not 0 and 5 238 and 8."""
+    words = split(line.partition(" #")[0], SPACES)
+    return len(words) > 1 and all(is_number(word) for word in words if "," in word)
+
+
 def _score(sample: Sequence[str], separator: str) -> tuple[int, int]:
     """How many lines fall cleanly into cells, and how many numbers come out."""
     clean = found = 0
     for line in sample:
-        cells = split(line[:_WIDEST_SAMPLE], separator)
-        # "0,5 238,8" is not 0 and 5 238 and 8.
-        read = [
-            is_number(c) and not (separator == "," and " " in c and "#" not in c) for c in cells
-        ]
-        others = [cell for cell, number in zip(cells, read, strict=True) if not number]
-        garbled = any(len(cell) < 200 and _RUN_TOGETHER.fullmatch(cell) for cell in others)
-        if len(cells) > 1:
-            clean += any(read) and not garbled
-            found += sum(read)
+        cells = split(line, separator)
+        if len(cells) < 2 or (separator == "," and _commas_are_decimal(line)):
+            continue
+        others = [cell for cell in cells if not is_number(cell)]
+        garbled = any(len(c) < 200 and _RUN_TOGETHER.fullmatch(c.replace('"', "")) for c in others)
+        clean += len(others) < len(cells) and not garbled
+        found += len(cells) - len(others)
     return clean, found
 
 
@@ -82,7 +86,7 @@ def find_separator(lines: Lines) -> str:
     """The first of tab, semicolon, bar, comma and spaces that cuts most rows cleanly."""
     if stated := re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0]):  # Excel's own hint
         return stated[1]
-    sample = _last_lines(lines, 0)
+    sample = [line[:_WIDEST_SAMPLE] for line in _last_lines(lines, 0)]
     scores = {separator: _score(sample, separator) for separator in SEPARATORS.values()}
     most = max(clean for clean, _ in scores.values())
     for separator, (clean, _) in scores.items():
@@ -114,7 +118,7 @@ def is_row(cells: Sequence[str], usual: str, separator: str) -> bool:
 def _names_a_column(cells: Sequence[str], index: int) -> bool:
     cell = cells[index]
     bracketed = cell.endswith((")", "]")) or not _NUMBER_LIKE.match(cell)
-    return bracketed and has_unit(cell)
+    return bracketed and not is_marker(cell) and has_unit(cell)
 
 
 def find_first_row(lines: Lines, separator: str, start: int = 0) -> tuple[int, str] | None:
@@ -142,7 +146,8 @@ def _back_up(lines: Lines, first: int, usual: str, separator: str, start: int) -
     for index in range(first - 1, start - 1, -1):
         line = lines[index]
         if (text := comment(line)) is not None:
-            if any(map(has_unit, split(text, separator))):
+            cells = split(text, separator)
+            if any(map(has_unit, cells)) or sum(map(is_unit, cells)) > len(cells) / 2:
                 break
         elif not is_blank(line):
             if not is_row(split(line, separator), usual, separator):

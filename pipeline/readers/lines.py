@@ -17,6 +17,9 @@ from . import files
 from .options import SPACES
 
 _BLOCK = 1 << 22
+_MOST_BREAKS = 20
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")++$')
+_LIKE_A_ROW = re.compile(r'[\s"]*[-+]?\.?\d|.*?[,;\t][ "]*[-+.\d]+"?[,;\t][ "]*[-+]?\.?\d')
 
 
 @dataclass(frozen=True)
@@ -95,51 +98,25 @@ def split(line: str, separator: str) -> list[str]:
     return [(m[2] if m[1] is None else m[1].replace('""', '"')).strip() for m, _ in matches]
 
 
-@dataclass(frozen=True)
-class Rows:
-    """All cells in one array. Row `i` has `counts[i]` of them, from `starts[i]` on."""
-
-    flat: Any
-    starts: Index
-    counts: Index
-    quoted: bool
-
-    def column(self, index: int, rows: Index | slice = slice(None)) -> Any:
-        absent = self.counts[rows] <= index
-        places = pa.array(self.starts[rows] + index, mask=absent if absent.any() else None)
-        cells = pc.ascii_trim_whitespace(self.flat.take(places))
-        if self.quoted:
-            cells = pc.ascii_trim(cells, '" \t')
-        return cells
-
-
-def split_rows(lines: Lines, indices: Index, separator: str) -> Rows:
-    """The cells of many lines, as `split` gives them."""
-    text = lines.take(indices)
-    span = lines.offsets[indices[0]], lines.offsets[indices[-1] + 1]
-    if span[1] - span[0] > files.MOST_CELLS and separator != SPACES:
-        files.check_shape(
-            lines.name, len(indices), lines.data.count(separator.encode(), *span) // len(indices)
-        )
-    if separator == SPACES:
-        parts = pc.ascii_split_whitespace(
-            pc.ascii_trim_whitespace(text), max_splits=files.MOST_COLUMNS
-        )
-    else:
-        parts = pc.split_pattern(text, separator, max_splits=files.MOST_COLUMNS)
-    offsets = parts.offsets.to_numpy()
-    flat, starts, counts = parts.values, offsets[:-1], np.diff(offsets)
-    quoted = lines.data.find(b'"', *span) >= 0
-    if quoted:
-        mark = r" \t" if separator == SPACES else re.escape(separator).replace("\\\t", r"\t")
-        hiding = np.flatnonzero(lines.search(indices, f'(?:^|[{mark}]) *"(?:[^"]|"")*[{mark}]'))
-        if len(hiding):
-            redone = [split(lines[index], separator) for index in indices[hiding]]
-            starts = starts.astype(np.int64)
-            counts[hiding] = [len(cells) for cells in redone]
-            starts[hiding] = len(flat) + np.cumsum(counts[hiding]) - counts[hiding]
-            added = pa.array([cell for cells in redone for cell in cells], flat.type)
-            flat = pa.concat_arrays([flat, added])
-    if counts.max() > files.MOST_COLUMNS:
-        raise files.too_wide(lines.name, int(indices[counts.argmax()]) + 1)
-    return Rows(flat, starts, counts, quoted)
+def join_quoted(lines: Lines) -> Lines:
+    """Put a quoted cell with line breaks on one line. Blank lines keep the numbers of the rest."""
+    quoted = lines.holding(b'"', 0)
+    odd = quoted[lines.search(quoted, '^[^"]*(?:"[^"]*"[^"]*)*"[^"]*$')].tolist()
+    pieces, done = [], 0
+    for first in odd:
+        text = lines[first]
+        if first < done or not _OPEN_QUOTE.search(text):
+            continue
+        for last in range(first + 1, min(first + _MOST_BREAKS, len(lines))):
+            # A stray quote must not swallow the rows under it.
+            if _LIKE_A_ROW.match(lines[last]):
+                break
+            text += " " + lines[last]
+            if text.count('"') % 2 == 0:
+                pieces += [lines.data[lines.offsets[done] : lines.offsets[first]], text.encode()]
+                pieces.append(b"\n" * (last + 1 - first))
+                done = last + 1
+                break
+    if not pieces:
+        return lines
+    return split_lines(b"".join([*pieces, lines.data[lines.offsets[done] :]]), lines.name)

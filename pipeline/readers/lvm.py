@@ -121,7 +121,8 @@ def _table(lines: Lines, segments: Sequence[_Segment], separator: str, implied: 
     return replace(table, cells=cells, notes=[note])
 
 
-def read_lvm(lines: Lines) -> Document:
+def read_lvm(lines: Lines, singly: bool) -> Document:
+    """With `singly`, even a great many segments each keep a table of their own."""
     opening = [lines[index] for index in range(min(len(lines), 40))]
     stated = next((line[9:10] for line in opening if line.startswith("Separator")), "\t")
     separator = stated if stated in (",", ";") else "\t"
@@ -130,7 +131,7 @@ def read_lvm(lines: Lines) -> Document:
     if not segments:
         raise refusal(lines.name, f"This LabVIEW file has no rows under a line of names ({X} …).")
     groups = [[segment] for segment in segments]
-    if len(segments) > SHOWN_SINGLY:
+    if len(segments) > SHOWN_SINGLY and not singly:
         groups = [list(each) for _, each in groupby(segments, lambda s: s.header.headings)]
     if len(groups) > files.MOST_TABLES:
         raise files.over_limit(lines.name, f"There are over {files.MOST_TABLES} tables")

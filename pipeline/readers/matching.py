@@ -35,6 +35,7 @@ _SIGMA_FORMS = (
     re.compile(rf"(?i)(?:(?:{_SIGMA_WORDS}|u|±)[ ._-]+(?:of |in )?|sigma|σ|±|(?-i:δ))(.+)"),
     re.compile(rf"(?i)(.+?)(?:[ ._-]+(?:{_SIGMA_WORDS})\.?|err|error|sigma)"),
 )
+BARE_SIGMA = re.compile(rf"(?i){_SIGMA_WORDS}|±|\+/-|d[xy]")
 LIKE_A_SIGMA = re.compile(rf"(?i)(?:.*[ _])?(?:{_SIGMA_WORDS}|±|\+/-)(?:[ _.].*)?|d[xy]")
 
 
@@ -147,9 +148,12 @@ class _Matcher:
         line = self.match.table.header_line
         self.match.faults.append(Fault(self.file, line, column, problem, remedy))
 
-    def example(self, name: str, where: str) -> str:
-        unit = self.specs[name].unit
-        return f'columns.{name} = "{where}{f" [{unit}]" if unit else ""}"'
+    def example(self, name: str, where: str, unit: str = "") -> str:
+        """A line of settings. It has no unit but the column's own, lest a guess be pasted."""
+        target = self.specs[name].unit
+        if _choice(0, unit, name, self.specs[name], self.options).problem and target:
+            return f'columns.{name} = "{where} [UNIT]", with a unit like {target}'
+        return f'columns.{name} = "{where}{f" [{unit}]" if unit and target else ""}"'
 
     def pointer(self, index: int) -> str:
         """How the setting columns best refers to a column."""
@@ -218,6 +222,8 @@ class _Matcher:
         own = self.match.table.headings[choice.index]
         setting = self.example(name, self.pointer(choice.index))
         remedy = f"Write the true unit in the header, or in the setting {setting}."
+        if not is_unit(choice.unit) and not choice.unit.isascii():
+            remedy += " If its letters look wrong, give the setting encoding."
         if choice.problem and gauge_unit(choice.unit):
             remedy = 'Give the setting ambient_pressure, such as "1.013 bar", to have it added.'
         if choice.problem and choice.problem != AMBIGUOUS:
@@ -230,13 +236,13 @@ class _Matcher:
         self.match.missing.append(names)
         unused = {key(self.match.table.headings[i].name): i for i in reversed(self.match.unused)}
         near = [(n, unused[k]) for n in names for k in get_close_matches(key(n), unused, 1, 0.7)]
-        name, where = (
-            (near[0][0], self.pointer(near[0][1])) if near else (names[0], "NAME OR NUMBER")
-        )
+        example = self.example(names[0], "NAME OR NUMBER")
+        for name, index in near[:1]:
+            example = self.example(name, self.pointer(index), self.match.table.headings[index].unit)
         self.fault(
             None,
             f"{ABSENT} {listed(names, 'or')}{reason}. {self.present()}",
-            f"Say which it is, and its unit, with the setting {self.example(name, where)}.",
+            f"Say which it is, and its unit, with the setting {example}.",
         )
 
 

@@ -27,7 +27,7 @@ def statements(prose: Sequence[str]) -> dict[str, str]:
 
 
 def nature(prose: Sequence[str]) -> str:
-    """From "nature: …", else from a comment that opens with the word. Of several, the least real."""
+    """From "nature: …", else from the comments' first word. Of several, the least real."""
     stated = statements(prose).get("nature")
     texts = stated.split(" and ") if stated else prose[:1]
     found = {match[1].lower() for text in texts if (match := _NATURE.match(text))}

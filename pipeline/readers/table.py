@@ -37,6 +37,8 @@ class Table:
     sheet: str = ""
     separator: str = ""
     sample: Sequence[Sequence[str]] = ()  # some rows as text, to judge the decimal mark by
+    # Columns that have been read as numbers already, by their position and decimal mark.
+    floats: Mapping[tuple[int, str], Any] = field(default_factory=dict)
     groups_thousands: bool = True  # False where the writer is known never to
     damage: Sequence[Damage] = ()
     doubt: str = ""  # why the names may not stand over their own columns

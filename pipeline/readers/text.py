@@ -70,7 +70,7 @@ def _find_rows(lines: Lines, first: int, usual: str, separator: str) -> tuple[Ma
     dashes = first + np.flatnonzero(starts[first:] == ord("-"))
     suspects = [
         rest[~rows[rest]],
-        dashes[lines.search(dashes, "^--")],
+        dashes[lines.search(dashes, r"^-[^\d.]")],
         lines.holding(b"[(", first),
         np.arange(max(first, len(lines) - 3), len(lines)),
     ]
@@ -82,7 +82,7 @@ def _find_rows(lines: Lines, first: int, usual: str, separator: str) -> tuple[Ma
         near = np.unique(near[(near >= first) & (near < len(lines))])
         suspects.append(np.array([i for i in near if lines[i].strip() in head], np.int64))
     others = []
-    for index in np.unique(np.concatenate(suspects)).tolist():
+    for index in np.setdiff1d(np.concatenate(suspects), [first]).tolist():
         line = lines[index]
         blank = is_blank(line)
         rows[index] = not (blank or comment(line) is not None or line.strip() in head) and is_row(

@@ -71,7 +71,7 @@ def read_frame(frame: Any) -> Document:
     """A pandas frame. Two levels of column labels are names and units."""
 
     def column(index: int) -> Any:
-        series = frame.iloc[:, index]
+        series = frame.iloc[:, index].copy()
         try:
             return pa.array(series, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # numbers and text together

@@ -28,7 +28,7 @@ def listed(items: Sequence[Any], last: str = "and", most: int = 8) -> str:
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def on_lines(lines: Sequence[Any]) -> str:
+def on_lines(lines: Any) -> str:
     return f"line{'s' * (len(lines) > 1)} {listed(lines)}"
 
 
