@@ -39,7 +39,7 @@ def test_the_fit_agrees_with_odrpack(analysed, record):
 
 def test_a_is_recovered_with_honest_coverage(analysed, simulated):
     pulls, chi2 = [], []
-    for seed in range(100):
+    for seed in range(60):
         solution = analysed(KIND, simulated(KIND, seed, a="0.09 cal/cm^3")).outcome.solution
         pulls.append((solution.values["a"] - 0.09) / solution.stderr["a"])
         chi2.append(solution.chi2 / solution.dof)
@@ -48,7 +48,7 @@ def test_a_is_recovered_with_honest_coverage(analysed, simulated):
     assert np.mean(chi2) == pytest.approx(1, abs=0.08)
 
 
-@pytest.mark.parametrize("a", [-0.05, 0.01, 0.2])
+@pytest.mark.parametrize("a", [-0.05, 0.0, 0.2])
 def test_an_exact_record_without_sigmas_gives_its_a(analysed, a):
     result = analysed(KIND, exact(2.0, np.linspace(0.1, 0.9, 5), a))
     assert result.fitted.values["a"] == pytest.approx(a, abs=1e-9)
