@@ -12,12 +12,13 @@ from hefit.fits.arrays import Array
 
 from ..results import Plot, Quantity, Result, Trace
 from . import sheets, ticks
-from .canvas import CHARACTER, COLOURS, LINE, WIDTH, Canvas, styled
+from .canvas import CHARACTER, COLOURS, GREY, LINE, WIDTH, Canvas, styled
 from .labels import counted, minus, width
 from .numbers import equation, finite, uncertainty
 
 # Eight markers with seven colours, so that a pair comes again only after 56 series.
 MARKERS = "os^Dv<>p"
+MARKER_SIZES = {"s": 0.9, "D": 0.85, "p": 1.15} | dict.fromkeys("^v<>", 1.25)  # of equal weight
 DASHES: dict[str, Any] = {"line": "-", "dashed": "--", "dotted": ":"}
 DENSE = 600  # more points than this are a picture within an SVG, which keeps a page small
 LEGEND_ENTRIES = 24
@@ -56,7 +57,7 @@ def _series(plot: Plot) -> list[_Series]:
             colour = COLOURS[index % len(COLOURS)]
         elif trace["style"] in unused_dashes:
             unused_dashes.remove(trace["style"])
-            index, colour = 0, "#444444"
+            index, colour = 0, GREY
         else:
             index, colour, spare = spare, COLOURS[spare % len(COLOURS)], spare + 1
         x, y = np.array(trace["x"], float), np.array(trace["y"], float)
@@ -84,31 +85,11 @@ def _draw_series(canvas: Canvas, series: _Series, points: int, floor: float) -> 
         ends = [np.maximum(y - series.sigma, floor), y + series.sigma, np.full_like(y, np.nan)]
         bars = np.repeat(x, 3), np.column_stack(ends).ravel()
         axes.add_line(Line2D(*bars, linewidth=0.7, alpha=0.6 if points < DENSE else 0.2, **look))
-    size = 4.5 if points < 150 else 3.2 if points < DENSE else 2.2
+    size = (4.5 if points < 250 else 3.2 if points < DENSE else 2.2) * MARKER_SIZES.get(
+        series.marker, 1
+    )
     look |= {"marker": series.marker, "markersize": size, "markeredgewidth": 0}
     return axes.add_line(Line2D(x, y, linestyle="", **look))
-
-
-def _set_axes(canvas: Canvas, across: ticks.Scale, upright: ticks.Scale) -> None:
-    axes = canvas.axes
-    for name, axis, scale in (("x", axes.xaxis, across), ("y", axes.yaxis, upright)):
-        if scale.log:
-            axes.set(**{f"{name}scale": "log"})
-            axis.set_ticks([], minor=True)
-        axis.set_ticks(scale.ticks, [canvas.label(label) for label in scale.labels])
-        axes.set(**{f"{name}lim": scale.limits})
-    # Matplotlib's own minor ticks are five artists each.
-    small: dict[str, Any] = {"linestyle": "", "color": "#444444", "markersize": 2, "clip_on": False}
-    if across.minor:
-        place, where = (across.minor, np.zeros(len(across.minor))), axes.get_xaxis_transform()
-        axes.add_line(Line2D(*place, marker=3, markeredgewidth=0.6, transform=where, **small))
-    if upright.minor:
-        side, where = (np.zeros(len(upright.minor)), upright.minor), axes.get_yaxis_transform()
-        axes.add_line(Line2D(*side, marker=0, markeredgewidth=0.6, transform=where, **small))
-    frame = axes.get_position()
-    middle = (frame.x0 + frame.x1) / 2 * WIDTH, (frame.y0 + frame.y1) / 2 * canvas.height
-    canvas.write(middle[0], frame.y0 * canvas.height - 0.42, across.title, ha="center", size=10)
-    canvas.write(0.08, middle[1], upright.title, va="center", rotation=90, size=10)
 
 
 def _omissions(series: Sequence[_Series], across: ticks.Scale, upright: ticks.Scale) -> str:
@@ -133,6 +114,13 @@ def _legend_entries(series: Sequence[_Series]) -> dict[int, str]:
     return entries
 
 
+def _legend_columns(labels: Sequence[str]) -> int:
+    """As many columns as fit. Matplotlib fills them as `array_split` does."""
+    sizes = np.array([0.92 * CHARACTER * width(label) + 0.42 for label in labels])
+    counts = range(1, min(len(labels), 7) + 1)
+    return max((n for n in counts if sum(map(max, np.array_split(sizes, n))) < WIDTH), default=1)
+
+
 def draw(plot: Plot, natures: Sequence[str], format: str, words: Sequence[str] = ()) -> bytes:
     """One plot. With `words`, its x values are 0, 1, 2, … and stand for them."""
     series, none = _series(plot), [np.empty(0)]
@@ -145,14 +133,13 @@ def draw(plot: Plot, natures: Sequence[str], format: str, words: Sequence[str] =
 
     legend = _legend_entries(series)
     labels = list(legend.values())
-    room = max(map(width, labels), default=0) * CHARACTER * 0.9 + 0.55
-    columns = max(1, min(len(labels), int((WIDTH - 0.2) / room)))
+    columns = _legend_columns(labels)
     bottom = 0.55 + (LINE * 0.9 * math.ceil(len(labels) / columns) + 0.08 if labels else 0)
     left = max(0.75, 0.45 + CHARACTER * max(map(width, upright.labels), default=0))
 
     with styled():
         canvas = Canvas(format, 3.0, left, 0.25, bottom)
-        _set_axes(canvas, across, upright)
+        canvas.scales(across, upright)
         if not upright.log and upright.limits[0] < 0 < upright.limits[1]:
             canvas.axes.add_line(Line2D(across.limits, [0, 0], color="#BBBBBB", lw=0.6, zorder=1))
         points = sum(s.x.size for s in series if s.is_points)
@@ -166,7 +153,7 @@ def draw(plot: Plot, natures: Sequence[str], format: str, words: Sequence[str] =
                 ncols=columns,
                 frameon=False,
                 fontsize=8.5,
-                markerscale=1 if points < 150 else 1.8,
+                markerscale=1 if points < 250 else 1.6,
                 columnspacing=1.2,
                 handlelength=1.8,
                 handletextpad=0.5,
@@ -208,7 +195,7 @@ def budget_chart(result: Result, format: str) -> bytes | None:
             [0, 0.25, 0.5, 0.75, 1],
             ["0", "25 %", "50 %", "75 %", "100 %"],
         )
-        _set_axes(canvas, across, ticks.Scale("", (rows, 0), [], []))
+        canvas.scales(across, ticks.Scale("", (rows, 0), [], []))
         for title, total, bars in groups:
             row += 0.8
             axes.text(0.01, row, canvas.label(title), va="center", weight="bold")
@@ -227,19 +214,24 @@ def budget_chart(result: Result, format: str) -> bytes | None:
 
 def correlation_chart(result: Result, format: str) -> bytes | None:
     """The free parameters' correlations; None if there is only one."""
-    names = [result["parameters"][n]["symbol"] or n for n in result["covariance"]["names"]]
-    if len(names) < 2:
+    labels, heads = sheets.correlation_labels(result)
+    if len(labels) < 2:
         return None
-    matrix, size = sheets.correlations(result), len(names)
+    matrix, size = sheets.correlations(result), len(labels)
+    names = [_shortened(label.symbol or label.name, 28) for label in labels]
+    left = 0.3 + CHARACTER * max(map(width, names))
     with styled():
-        canvas = Canvas(format, min(5.0, 0.8 + 0.4 * size), 0.9, 0.25, 0.55)
+        canvas = Canvas(format, min(5.0, 0.8 + 0.4 * size), left, 0.25, 0.55)
         edges = np.arange(size + 1) - 0.5
         canvas.axes.pcolormesh(edges, edges, np.array(matrix, float), cmap="PuOr", vmin=-2, vmax=2)
-        title = "Correlations: statistical below the diagonal, total above it"
-        across = ticks.Scale(title, (-0.5, size - 0.5), range(size), names)
-        _set_axes(canvas, across, ticks.Scale("", (size - 0.5, -0.5), range(size), names))
-        for i, j in np.ndindex(size, size):
+        title = "Correlation (lower: statistical; upper: total)"
+        across = ticks.Scale(
+            title, (-0.5, size - 0.5), range(size), [head.symbol or head.name for head in heads]
+        )
+        canvas.scales(across, ticks.Scale("", (size - 0.5, -0.5), range(size), names))
+        font = min(9, 17 * (WIDTH - left) / size)
+        for i, j in np.ndindex(size, size) if font > 4 else ():
             text = minus(sheets.correlation_text(matrix[i][j]))
-            canvas.axes.text(j, i, text, ha="center", va="center", size=min(9, 85 / size))
+            canvas.axes.text(j, i, text, ha="center", va="center", size=font)
         canvas.stamp(result["natures"])
         return canvas.saved()

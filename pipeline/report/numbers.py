@@ -50,9 +50,9 @@ def _significant(value: float, digits: int) -> Decimal:
     return Decimal(f"{value:.{digits - 1}e}")
 
 
-def _written(number: Decimal, sigma: Decimal | None = None) -> str:
+def _written(number: Decimal, sigma: Decimal | None = None, decades: range = POSITIONAL) -> str:
     decade = max(abs(number), sigma or Decimal(0)).adjusted()
-    exponent = 0 if decade in POSITIONAL else decade
+    exponent = 0 if decade in decades else decade
     text = f"{number.scaleb(-exponent):f}"
     if sigma is not None:
         text += "(" + f"{sigma.scaleb(-exponent):f}".replace(".", "").lstrip("0") + ")"
@@ -95,7 +95,7 @@ def uncertainty(sigma: float | None) -> str:
     """An uncertainty by itself, to two digits."""
     if not finite(sigma):
         return "unknown"
-    return _written(_significant(sigma, 2)) if sigma else "0"
+    return _written(_significant(sigma, 2), decades=range(-4, 4)) if sigma else "0"
 
 
 def more_digits(value: float | None, sigma: float | None) -> str:

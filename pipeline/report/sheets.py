@@ -1,7 +1,7 @@
 """A result's tables with their numbers rounded, for the terminal, the pages and LaTeX alike."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -88,7 +88,7 @@ def _span(low: float | None, high: float | None, sigma: float | None) -> str:
         if not finite(value):
             return "no limit"
         # The interval of a logarithmic parameter can be far wider than its lower end is large.
-        scales = (sigma, _half_width(low, high), abs(value) / 10)
+        scales = (sigma, _half_width(low, high), abs(value))
         return numbers.rounded(value, min((scale for scale in scales if scale), default=None))
 
     return f"{end(low)} to {end(high)}"
@@ -177,6 +177,16 @@ def correlations(result: Result) -> list[list[float | None]]:
 
     size = range(len(covariance["names"]))
     return [[1.0 if i == j else coefficient(i, j) for j in size] for i in size]
+
+
+def correlation_labels(result: Result) -> tuple[list[Label], list[Label]]:
+    """The rows' and the columns'. Names too long to stand side by side are given numbers."""
+    labels = [Label(n, result["parameters"][n]["symbol"]) for n in result["covariance"]["names"]]
+    texts = [label.symbol or label.name for label in labels]
+    if len(texts) * max(map(len, texts), default=0) <= 56:
+        return labels, labels
+    rows = [Label(labels[i].name, f"{text} [{i + 1}]") for i, text in enumerate(texts)]
+    return rows, [Label(label.name, str(i + 1)) for i, label in enumerate(labels)]
 
 
 def correlation_text(coefficient: float | None) -> str:

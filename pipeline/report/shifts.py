@@ -48,8 +48,8 @@ def is_new(change: Change) -> bool:
     return all(before(shift) == MISSING for shift in shifts(change).values())
 
 
-def largest(change: Change) -> tuple[Label, str] | None:
-    """The quantity that moved most, and by how much; None if all read as they did."""
+def largest(change: Change, headline: Sequence[str]) -> tuple[Label, str] | None:
+    """The quantity that moved most, a headline one if any did; None if all read as they did."""
     moved = {
         name: shift
         for name, shift in shifts(change).items()
@@ -57,11 +57,16 @@ def largest(change: Change) -> tuple[Label, str] | None:
     }
     if not moved:
         return None
-    name = max(moved, key=lambda name: abs(moved[name]["shift"] or 0))
+    name = max(moved, key=lambda name: (name in headline, abs(moved[name]["shift"] or 0)))
     shift = moved[name]
     if abs(shift["shift"] or 0) >= 0.005:
         return Label(name, shift["symbol"]), shift_text(shift["shift"])
     return Label(name, shift["symbol"]), f"{before(shift)} → {after(shift)}"
+
+
+def causes(changes: Mapping[str, Change]) -> list[str]:
+    """Every cause once, however many fits it reached."""
+    return list(dict.fromkeys(cause for change in changes.values() for cause in change["causes"]))
 
 
 def swept_values(sweep: Sweep) -> list[str]:

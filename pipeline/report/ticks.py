@@ -41,7 +41,7 @@ def _linear(axis: Mapping[str, str], low: float, high: float, log: bool, upright
     """Every label is the whole value: an offset in a corner is too easily missed."""
     size = max(abs(low), abs(high))
     crowded = high - low < 1e-4 * size and not upright
-    found = np.asarray(MaxNLocator(4 if crowded else 7, steps=[1, 2, 5, 10]).tick_values(low, high))
+    found = np.asarray(MaxNLocator(4 if crowded else 8, steps=[1, 2, 5, 10]).tick_values(low, high))
     ticks = [float(tick) for tick in found if low <= tick <= high]
     decade = math.floor(math.log10(size))
     exponent = 0 if -3 <= decade <= 4 else decade

@@ -54,7 +54,7 @@ def test_a_lower_limit_and_an_open_interval(made):
     result = made.result()
     limit = {"lower_limit": 2.9899e6, "interval": [4.1234e6, None]}
     result["parameters"]["A2"] = made.quantity(None, {"statistical": None}, "1/cm", **limit)
-    assert "4.12×10⁶ to no limit" in terminal.result_text(result)
+    assert "4.1×10⁶ to no limit" in terminal.result_text(result)
     assert "A2 > 2.98×10⁶ cm⁻¹ (95 %)" in terminal.headline_text(result)
 
 
