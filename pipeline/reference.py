@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import click
+
 from hefit.fits.settings import Setting
 
 from .kinds import CALCULATIONS, KINDS
@@ -117,3 +119,34 @@ def overview() -> list[Section]:
         Section("Tables of calc", ("table", "gives"), tables),
         _settings("Settings of every kind", [NATURE, *reading_settings().values()]),
     ]
+
+
+def _command(name: str, command: click.Command) -> str:
+    context = click.Context(command, info_name=f"hefit {name}", terminal_width=100)
+    return f"### {name}\n\n```text\n{command.get_help(context)}\n```"
+
+
+def manual() -> str:
+    """The page docs/reference.md."""
+    from .cli import SECTIONS
+
+    commands = [each for section in SECTIONS.values() for each in section]
+    parts = [
+        "# Reference",
+        "Made from the program's own declarations by `python -m hefit.reference`.",
+        "[Overview](#overview) · [Kinds](#kinds-of-record) · [Tables](#tables) · "
+        "[Commands](#commands)",
+        "## Overview",
+        *(section.as_markdown() for section in overview()),
+        "## Kinds of record",
+        *(section.as_markdown() for kind in KINDS for section in kind_sections(kind)),
+        "## Tables",
+        *(table_section(name).as_markdown() for name in CALCULATIONS),
+        "## Commands",
+        *(_command(str(command.name), command) for command in commands),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    click.echo(manual().encode(), nl=False)
