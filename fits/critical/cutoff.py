@@ -9,7 +9,7 @@ from ..errors import FitError
 from ..settings import Fitted, Settings
 from ..views import Axis
 from .declarations import ANGSTROM
-from .diagnosis import other_critical_temperature
+from .diagnosis import other_critical_temperature, patterned
 from .fitting import Fit, anchor, freed, solved, start
 from .model import Transport
 from .record import check_temperatures
@@ -27,6 +27,8 @@ def fit_record(transport: Transport, columns: Columns, settings: Settings) -> tu
             raise
         raise FitError(f"{error} {other_critical_temperature(fit, free, None)}".rstrip()) from None
     if settings.previous is None:
+        if patterned(fit, solution):
+            solution, fit = _better_of_two(solution, fit, free)
         check_temperatures(fit.points.temperature, fit.values["T_c"])
     if fit.model.tabulated and abs(fit.points.delta_rho).max() > OFF_CRITICAL:
         settings.note(
@@ -34,6 +36,15 @@ def fit_record(transport: Transport, columns: Columns, settings: Settings) -> tu
             'density. A real one rises with the density: background="fit" allows for that.'
         )
     return _outcome(fit, solution, settings), fit
+
+
+def _better_of_two(solution: Solution, fit: Fit, free: set[str]) -> tuple[Solution, Fit]:
+    """A model that fits badly can have a second minimum, where it has saturated in q_D."""
+    try:
+        other = solved(fit.with_values({"q_D": 100 * fit.model.typical_cutoff}), free)
+    except FitError:
+        return solution, fit
+    return other if other[0].chi2 < solution.chi2 - solution.inflation**2 else (solution, fit)
 
 
 def derive(fitted: Fitted) -> dict[str, Value]:

@@ -17,7 +17,7 @@ def diagnose(fit: Fit, solution: Solution, settings: Settings) -> None:
         return
     if "T_c" not in free and (advice := other_critical_temperature(fit, free, solution)):
         settings.warn(advice)
-    elif _patterned(fit, solution) and not chi2_probability(solution) > UNLIKELY:
+    elif patterned(fit, solution) and not chi2_probability(solution) > UNLIKELY:
         settings.warn(
             f"This is a bad fit: the readings stray from the model by {_scatter(fit):.2g} % rms, "
             f"in a pattern, so q_D and its uncertainty are not to be trusted. "
@@ -49,14 +49,14 @@ def other_critical_temperature(fit: Fit, free: set[str], held: Solution | None) 
     )
 
 
-def _patterned(fit: Fit, solution: Solution) -> bool:
+def patterned(fit: Fit, solution: Solution) -> bool:
     runs = runs_test(solution.residuals, fit.epsilon, fit.points.isochores.index)
     return runs.probability < UNLIKELY
 
 
 def _mends(fit: Fit, freer: Solution, held: Solution) -> bool:
     # A model that is wrong in another way also gains from one more parameter, but stays wrong.
-    mended = not _patterned(fit, freer) or held.chi2 > 30 * freer.chi2
+    mended = not patterned(fit, freer) or held.chi2 > 30 * freer.chi2
     return mended and held.chi2 - freer.chi2 > (EVIDENT * freer.inflation) ** 2
 
 
@@ -76,11 +76,12 @@ def _remedy(fit: Fit, solution: Solution, free: set[str]) -> str:
             return (
                 f"With {name} freed it becomes {freer.values[name]:.3g}, not "
                 f"{fit.values[name]:.3g}, and the scatter {_scatter(other):.2g} %: add {name} to "
-                "the setting free."
+                "the setting free. First check the calibration and the fluid's constants, since an "
+                f"error in them can pass for one in {name}."
             )
     if fit.model.terms < 3:
         return (
             "Check the fluid and the calibration. A background that is a little off does this "
             'too: try background="fit" or free="background".'
         )
-    return "Check the fluid's constants, the densities and cell_height."
+    return "Check the calibration, the fluid's constants, the densities and cell_height."

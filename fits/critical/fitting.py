@@ -35,7 +35,7 @@ class Fit:
 
     @property
     def epsilon(self) -> Array:
-        return self.points.temperature / self.values["T_c"] - 1
+        return self.points.epsilon(self.values["T_c"])
 
     @property
     def background(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array, Index
 
-ORDER = 12
+ORDER = 14
 BLOCK = 2048  # panels at a time: the work stays in the cache, and memory does not grow
 
 

@@ -118,6 +118,10 @@ class Points:
     sigma_filling: Array  # of each isochore's mean density
     from_product: Array  # 1 where the value is ρη over the density, else 0
 
+    def epsilon(self, T_c: float) -> Array:
+        # T/T_c − 1 would lose digits near T_c, and make χ² rough in a fitted T_c.
+        return (self.temperature - T_c) / T_c
+
     @property
     def fillings(self) -> Array:
         """Δρ of each isochore."""

@@ -14,7 +14,7 @@ from .model import Model, Response, Values
 from .record import Points
 
 STEP = 1e-6  # relative, of the strength and the background
-EPSILON_STEP = 3e-9
+T_C_STEP = 1e-9
 DENSITY_STEP = 1e-8
 DOUBT = 4.0  # standard deviations within which a row may lie on either side of a jump
 
@@ -42,7 +42,7 @@ def weights_at(model: Model, points: Points, values: Values, T_c_doubt: float) -
     """The weights for the model at `values`. `T_c_doubt` is the uncertainty of T_c, over T_c."""
     if not (T_c_doubt or points.sigma_temperature.any() or points.sigma_filling.any()):
         return Weights(points.sigma)
-    index, epsilon = points.isochores.index, points.temperature / values["T_c"] - 1
+    index, epsilon = points.isochores.index, points.epsilon(values["T_c"])
     spread = points.sigma_temperature / values["T_c"]
     sides = _sides(model, points, values, DOUBT * np.hypot(spread, T_c_doubt))
 
@@ -72,7 +72,7 @@ def _sides(model: Model, points: Points, values: Values, doubt: Array) -> Array 
     The side is then held during the search. Otherwise a microkelvin would move the row by tens of
     standard deviations, and χ² would have a cliff beside its minimum.
     """
-    epsilon = points.temperature / values["T_c"] - 1
+    epsilon = points.epsilon(values["T_c"])
     rows = np.flatnonzero((epsilon < 0) & (doubt > 0))
     if not (model.transport.jumps and rows.size):
         return None
@@ -107,7 +107,7 @@ class Residuals:
 
     def _inputs(self, array: Array) -> tuple[Values, Array, Array]:
         values = {**self.held, **dict(zip(self.names, array.tolist(), strict=True))}
-        epsilon = self.points.temperature / values["T_c"] - 1
+        epsilon = self.points.epsilon(values["T_c"])
         return values, epsilon, self.model.background(values, epsilon, self.points.isochores.index)
 
     def __call__(self, array: Array) -> Array:
@@ -134,21 +134,21 @@ class Residuals:
         if model.transport.strength in self.names:
             rows[1] = slope(self._response.reading(q_D, strength * up, background), strength)
         if "T_c" in self.names:
-            step = EPSILON_STEP * values["T_c"]
-            above, below = (
-                model.predict(
-                    {**values, "T_c": T_c},
-                    self.points.temperature / T_c - 1,
-                    self.points.delta_rho,
-                    index,
-                    self.weights.sides,
-                )
-                for T_c in (values["T_c"] + step, values["T_c"] - step)
-            )
-            rows[self.names.index("T_c")] = (above - below) / (2 * step)
+            above, below = (self._with_T_c(values, epsilon, sign * T_C_STEP) for sign in (1, -1))
+            rows[self.names.index("T_c")] = (above - below) / (2 * T_C_STEP * values["T_c"])
         if model.terms:
             common = slope(self._response.reading(q_D, strength, background * up), background)
             first = len(self.names) - model.terms * (model.isochores - index)
             for power in range(model.terms):
                 rows[first + power, np.arange(epsilon.size)] = common * epsilon**power
         return -self.weights(rows)
+
+    def _with_T_c(self, values: Values, epsilon: Array, step: float) -> Array:
+        """The readings for a T_c higher by the fraction `step`."""
+        # Worked out anew from T, ε would be rounded to a ten-millionth of the step.
+        epsilon, moved = (
+            (epsilon - step) / (1 + step),
+            {**values, "T_c": values["T_c"] * (1 + step)},
+        )
+        where = self.points.delta_rho, self.points.isochores.index, self.weights.sides
+        return self.model.predict(moved, epsilon, *where)

@@ -41,7 +41,7 @@ def reduce(columns: Columns, settings: Settings) -> Columns:
         if "viscosity" in columns:
             settings.note("A record has both voltages and viscosities. The voltages were used.")
         product, relative = viscometer.product_from_voltages(columns, settings)
-        # The fit divides ρη by each isochore's mean density, so that the density's jitter drops out.
+        # The fit divides ρη by each isochore's mean density, so the density's jitter drops out.
         reduced |= {"density_viscosity": product, "viscosity": product / reduced["density"]}
         reduced["swing"] = columns["v_det"] / columns["v_dc"]
         sigma = settings.sigma({**columns, "viscosity": reduced["viscosity"]}, "viscosity")

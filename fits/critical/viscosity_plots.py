@@ -57,8 +57,8 @@ def scaling(plots: Plots) -> list[Figure]:
         series.append(Series(1 / x[rows], y, f"z = {z:.3f}", group=group))
         series.append(Series(1 / x[line], bulk[line] / x[line] ** z, style="line", group=group))
     caption = (
-        "By Eq. 8 the right exponent z makes a straight line here, as in Fig. 16. The lines are "
-        "the fitted model, divided likewise."
+        "As Fig. 16. Eq. 8, the power law with its first correction, is a straight line here for "
+        "the right exponent z. The lines are the whole fitted model, which keeps some curvature."
     )
     axes = Axis("1/(q_D ξ)"), Axis("(η/η̄) / (q_D ξ)ᶻ")
     return [*figures, Figure("correction", "Correction to scaling", *axes, series, caption)]
