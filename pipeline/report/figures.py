@@ -97,7 +97,7 @@ def _omissions(series: Sequence[_Series], across: ticks.Scale, upright: ticks.Sc
     points = [s for s in series if s.is_points]
     kept, count = sum(s.x.size for s in points), sum(s.trace["count"] for s in points)
     lost = sum(int(((s.x <= 0) & across.log | (s.y <= 0) & upright.log).sum()) for s in points)
-    parts = [f"{kept} of {count} points drawn"] if kept < count else []
+    parts = [f"{kept} of {count} points drawn, extremes included"] if kept < count else []
     return "; ".join(parts + ([f"{counted(lost, 'point')} ≤ 0 off the log axis"] if lost else []))
 
 

@@ -79,7 +79,8 @@ def goodness(result: Result) -> str:
     points = counted(result["points"], "point")
     if result["probability"] is None:
         return f"{points}, {counted(result['dof'], 'degree')} of freedom"
-    return f"{points}, χ²/dof = {plain(result['chi2'], 4)}/{result['dof']}"
+    chi2 = plain(result["chi2"], max(4, len(str(result["dof"]))))
+    return f"{points}, χ²/dof = {chi2}/{result['dof']}"
 
 
 def statistical_text(result: Result) -> str:

@@ -3,11 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import product
 
 from .labels import SUBSCRIPT, Label, one_line
 from .sheets import Cell, Sheet
 
 PAGE_ROWS = 40
+PAGE_WIDTH = 80  # characters across an article's text, in \small
+COLUMN_GAP = 3
 
 _TEXT = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -128,37 +131,52 @@ def _cell(cell: Cell, indent: int = 0) -> str:
     return (f"\\phantom{{{'0' * indent}}}" if indent else "") + escaped(cell)
 
 
-def _row(cells: Sequence[str]) -> str:
-    return " & ".join(cells) + r" \\"
+def _row(cells: Sequence[str], columns: Sequence[int]) -> str:
+    return " & ".join(cells[i] for i in columns) + r" \\"
+
+
+def _blocks(sheet: Sheet) -> list[list[int]]:
+    """The columns, in as few groups as fit across a page. Each group repeats the first column."""
+
+    def size(cell: Cell, indent: int = 0) -> int:
+        if isinstance(cell, Label):
+            return max(len(cell.symbol or cell.name), len(cell.unit) + 2) + COLUMN_GAP
+        return indent + len(cell) + COLUMN_GAP
+
+    sizes = list(map(size, sheet.header))
+    for row, indents in zip(sheet.rows, sheet.indents(), strict=True):
+        sizes = list(map(max, sizes, map(size, row, indents)))
+    blocks = [[0]]
+    for column in range(1, len(sizes)):
+        if len(blocks[-1]) > 1 and sum(sizes[i] for i in [*blocks[-1], column]) > PAGE_WIDTH:
+            blocks.append([0])
+        blocks[-1].append(column)
+    return blocks
 
 
 def table(sheet: Sheet, preface: str) -> str:
-    """A `table` to \\input, or several if it is longer than a page. `preface` opens the caption."""
-    head = [_row([_cell(cell) for cell in sheet.header])]
-    units = [
-        escaped(f"({c.unit})") if isinstance(c, Label) and c.unit else "" for c in sheet.header
-    ]
-    head += [_row(units)] if any(units) else []
-    body = [
-        _row([_cell(*pair) for pair in zip(row, indents, strict=True)])
-        for row, indents in zip(sheet.rows, sheet.indents(), strict=True)
-    ]
-    caption = f"{escaped(f'{sheet.title}. {preface}')} {_symbol(sheet.caption)}".strip()
-    pages = [
-        [
+    """A `table` to \\input, or several if it overruns a page. `preface` is in every caption."""
+    units = [f"({c.unit})" if isinstance(c, Label) and c.unit else "" for c in sheet.header]
+    head = [list(map(_cell, row)) for row in (sheet.header, units) if any(row)]
+    body = [list(map(_cell, *pair)) for pair in zip(sheet.rows, sheet.indents(), strict=True)]
+    caption = f"{_symbol(sheet.title)}. {escaped(preface)} {_symbol(sheet.caption)}".strip()
+    pages = []
+    for block, start in product(_blocks(sheet), range(0, len(body), PAGE_ROWS)):
+        lines = [
             r"\begin{table}",
             r"\centering\small",
-            f"\\caption{{{escaped(f'Continued. {preface}') if start else caption}}}",
-            f"\\begin{{tabular}}{{{'l' * len(sheet.header)}}}",
+            f"\\caption{{{caption}}}",
+            f"\\begin{{tabular}}{{{'l' * len(block)}}}",
             r"\toprule",
-            *head,
+            *(_row(row, block) for row in head),
             r"\midrule",
-            *body[start : start + PAGE_ROWS],
+            *(_row(row, block) for row in body[start : start + PAGE_ROWS]),
             r"\bottomrule",
             r"\end{tabular}",
             r"\end{table}",
         ]
-        for start in range(0, len(body), PAGE_ROWS)
-    ]
-    text = "\n\\clearpage\n".join("\n".join(page) for page in pages)
-    return f"% Needs \\usepackage{{booktabs}}\n{text}\n"
+        pages.append("\n".join(lines))
+        caption = f"{_symbol(sheet.title)}, continued. {escaped(preface)}"
+    # LaTeX holds only a few dozen tables that wait for their place.
+    between = "\n\\clearpage\n" if len(body) > PAGE_ROWS else "\n"
+    return f"% Needs \\usepackage{{booktabs}}\n{between.join(pages)}\n"

@@ -99,12 +99,12 @@ def intervals(result: Result) -> Sheet:
     for name, q in result["parameters"].items():
         if q.get("tied"):
             continue
-        ends, limit = q.get("interval"), q.get("lower_limit")
+        ends, limit, known = q.get("interval"), q.get("lower_limit"), finite(q["value"])
         rows.append(
             [
                 Label(name, q["symbol"]),
-                uncertainty(q["stderr"]) if result["weighted"] else "",
-                uncertainty(q["stderr_scaled"]),
+                uncertainty(q["stderr"]) if known and result["weighted"] else "",
+                uncertainty(q["stderr_scaled"]) if known else "",
                 _span(ends[0], ends[1], _statistical(q)) if ends else "",
                 numbers.at_least(limit) if finite(limit) else "",
                 unit_text(q["unit"]),

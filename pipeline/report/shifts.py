@@ -1,5 +1,6 @@
 """Before and after, as tables: one change of a fit, and a sweep of a setting."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -133,18 +134,21 @@ def sweep_sheet(sweep: Sweep, fit: str, labels: Sequence[Label]) -> Sheet:
 
 
 def sweep_remarks(sweep: Sweep, fit: str) -> list[str]:
-    """Each error and new warning once, with the values at which it came."""
-    places: dict[tuple[str, str], list[str]] = {}
+    """Each error and new warning once, though its numbers vary, with the values that gave it."""
+    alike: dict[tuple[str, str], dict[str, str]] = {}
     for value, step in zip(swept_values(sweep), sweep["steps"], strict=True):
         change = step.get(fit, {})
-        for warning in change.get("warnings", ()):
-            places.setdefault(("Warning", warning), []).append(value)
-        if "error" in change:
-            places.setdefault(("Failed", change["error"]), []).append(value)
-    return [
-        f"{grade} at {sweep['setting']} = {', '.join(values)}: {text}"
-        for (grade, text), values in places.items()
-    ]
+        remarks = [("Warning", text) for text in change.get("warnings", ())]
+        remarks += [("Failed", change["error"])] if "error" in change else []
+        for grade, text in remarks:
+            texts = alike.setdefault((grade, re.sub(r"[-+]?\d[-+\d.e]*", "", text)), {})
+            texts[value] = f"{texts[value]} {text}" if value in texts else text
+    lines = []
+    for (grade, _), texts in alike.items():
+        first, text = next(iter(texts.items()))
+        which = f" (as at {first})" if len(set(texts.values())) > 1 else ""
+        lines.append(f"{grade} at {sweep['setting']} = {', '.join(texts)}{which}: {text}")
+    return lines
 
 
 def swept_nature(sweep: Sweep, fit: str) -> str:

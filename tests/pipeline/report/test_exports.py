@@ -90,6 +90,16 @@ def test_latex_compiles(made, tmp_path):
     assert run.returncode == 0, run.stdout[-2000:]
 
 
+def test_a_large_latex_table_is_split_and_loses_no_cell(made):
+    result = made.result()
+    rows = [{f"c{j}": 1000 * i + j + 0.5 for j in range(15)} for i in range(1, 91)]
+    result["tables"]["points"] = rows
+    text = export(result, [], "tex")["points.tex"].decode()
+    assert set(re.findall(r"\d+\.5", text)) == {str(v) for row in rows for v in row.values()}
+    assert max(line.count("&") for line in text.splitlines()) < 7
+    assert text.count("measured data") == text.count(r"\begin{table}") > 3
+
+
 def test_an_unknown_format_names_the_known_ones(made):
     with pytest.raises(ValueError, match="png, pdf, svg"):
         export(made.result(), [], "jpeg")

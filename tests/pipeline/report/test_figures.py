@@ -81,7 +81,7 @@ def test_each_series_has_a_marker_of_its_own(made):
 
 def test_points_that_are_not_drawn_are_counted(made):
     plot = made.plot(made.trace([1, 10, 100], [5, -1, 50], count=1000), scale="log")
-    assert "3 of 1000 points drawn; 1 point ≤ 0 off the log axis" in texts(
+    assert "3 of 1000 points drawn, extremes included; 1 point ≤ 0 off the log axis" in texts(
         figures.draw(plot, [], "svg")
     )
 

@@ -119,6 +119,13 @@ def test_a_sweep_tells_an_unmoved_fit_from_a_failed_one(made):
     ]
 
 
+def test_a_sweep_gives_a_warning_once_though_its_numbers_vary(made):
+    steps = [{"cold": made.change(warnings=[f"χ² = {chi2} is high."])} for chi2 in (9.5, 12, 3e9)]
+    text = terminal.sweep_text(made.sweep() | {"steps": steps})
+    assert text.count("Warning") == 1
+    assert "c0 = 238.2, 238.3, 238.4 (as at 238.2): χ² = 9.5 is high." in text
+
+
 @pytest.mark.parametrize(
     ("natures", "mark"),
     [
