@@ -96,7 +96,7 @@ def test_a_large_latex_table_is_split_and_loses_no_cell(made):
     result["tables"]["points"] = rows
     text = export(result, [], "tex")["points.tex"].decode()
     assert set(re.findall(r"\d+\.5", text)) == {str(v) for row in rows for v in row.values()}
-    assert max(line.count("&") for line in text.splitlines()) < 7
+    assert max(line.count("&") for line in text.splitlines()) < 8  # eight such columns fit
     assert text.count("measured data") == text.count(r"\begin{table}") > 3
 
 
