@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +19,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def without_numbers(message: str) -> str:
+    """What a message says, whatever its values. The line of a file is no value."""
+    return re.sub(r"(line \d+)|[-+]?[\d.]*\d(?:e[-+]?\d+)?", r"\1", message)
 
 
 def digest(data: bytes) -> str:

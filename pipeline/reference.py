@@ -1,8 +1,9 @@
 """The reference of kinds, columns and settings, made from their declarations."""
 
+import inspect
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import click
 
@@ -44,7 +45,8 @@ class Section:
     def as_markdown(self) -> str:
         rows = [self.header, ["---"] * len(self.header), *([f"`{n}`", *r] for n, *r in self.rows)]
         lines = ("| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in rows)
-        return "\n\n".join(filter(None, [f"### {self.title}", "\n".join(lines), self.remark]))
+        table = "\n".join(lines) if self.rows else ""
+        return "\n\n".join(filter(None, [f"### {self.title}", self.remark, table]))
 
 
 def _takes(setting: Setting) -> str:
@@ -54,7 +56,7 @@ def _takes(setting: Setting) -> str:
     if forms and setting.unit:
         forms[0] += f" [{setting.unit}]"
     if limits(setting):
-        forms[0] += f" {limits(setting)}"
+        forms[0] += f", {limits(replace(setting, unit=''))}"
     forms += [f"a {' or '.join(setting.kinds)} fit"] if setting.kinds else []
     return ("any of " if setting.type == "names" else "") + ", ".join([*forms, *setting.choices])
 
@@ -121,9 +123,17 @@ def overview() -> list[Section]:
     ]
 
 
-def _command(name: str, command: click.Command) -> str:
-    context = click.Context(command, info_name=f"hefit {name}", terminal_width=100)
-    return f"### {name}\n\n```text\n{command.get_help(context)}\n```"
+def _command(command: click.Command) -> Section:
+    words, rows = [f"hefit {command.name}"], []
+    for each in command.params:
+        if isinstance(each, click.Option):
+            value = "" if each.is_flag else f" {each.metavar}"
+            rows.append([", ".join(each.opts) + value, each.help or ""])
+        else:
+            words.append(each.metavar or str(each.name).upper())
+    about, _, examples = inspect.cleandoc(command.help or "").partition("\b\nExamples:\n")
+    remark = f"{about}```sh\n{textwrap.dedent(examples)}\n```"
+    return Section(f"`{' '.join(words)}`", ("option", "meaning"), rows, remark)
 
 
 def manual() -> str:
@@ -143,7 +153,7 @@ def manual() -> str:
         "## Tables",
         *(table_section(name).as_markdown() for name in CALCULATIONS),
         "## Commands",
-        *(_command(str(command.name), command) for command in commands),
+        *(_command(command).as_markdown() for command in commands),
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -46,32 +46,44 @@ class Feet:
 def find_feet(trace: Trace, points: Points, start: Array) -> Feet:
     """All feet together. Where one cannot be found, its distance is NaN."""
     t = start
-    for _ in range(4):
-        feet, step, unsettled = _project(trace, points, t)
-        if not unsettled.any():
-            return feet
-        t = t + step
-    rows = np.flatnonzero(unsettled)
+    for turn in range(4):
+        drop = _Drop(trace, points, t)
+        settled = drop.near() if turn < 2 else drop.settled()
+        if settled.all():
+            return drop.feet()
+        t = t + drop.step
+    rows = np.flatnonzero(~settled)
     t[rows] = _bracket(trace, points[rows], start[rows])
-    return _project(trace, points, t)[0]
+    return _Drop(trace, points, t).feet()
 
 
-def _project(trace: Trace, points: Points, t: Array) -> tuple[Feet, Array, Mask]:
-    """Drop each point on the tangent at t: that foot, the step to it, and whether that matters."""
-    x, y, dx, dy = trace(t)
-    off_x, off_y = points.x - x, points.y - y
-    pull_x, pull_y = points.var_y * dx, points.var_x * dy
-    weight = pull_x * dx + pull_y * dy
-    along = pull_x * off_x + pull_y * off_y
-    step = along / weight
-    norm = weight**-0.5
-    normal_x, normal_y = -dy * norm, dx * norm
-    settled = along * step <= NEAR**2 * points.var_x * points.var_y
-    if not settled.all():
-        # An exact coordinate, or a very precise one, is met to within rounding.
-        settled |= abs(step) <= 1e-13 * (abs(t) + (abs(pull_x * x) + abs(pull_y * y)) / weight)
-    feet = Feet(t, normal_x * off_x + normal_y * off_y, normal_x, normal_y)
-    return feet, step, ~settled
+class _Drop:
+    """Each point dropped on the tangent at t, and the step in t to where it lands."""
+
+    def __init__(self, trace: Trace, points: Points, t: Array) -> None:
+        self.points, self.t = points, t
+        self.x, self.y, self.dx, self.dy = trace(t)
+        self.off_x, self.off_y = points.x - self.x, points.y - self.y
+        self.pull_x, self.pull_y = points.var_y * self.dx, points.var_x * self.dy
+        self.weight = self.pull_x * self.dx + self.pull_y * self.dy
+        self.along = self.pull_x * self.off_x + self.pull_y * self.off_y
+        self.step = self.along / self.weight
+
+    def near(self) -> Mask:
+        return self.along * self.step <= NEAR**2 * self.points.var_x * self.points.var_y
+
+    def settled(self) -> Mask:
+        """Near, or for an exact or a very precise coordinate, met to within rounding."""
+        near = self.near()
+        if near.all():
+            return near
+        rounding = abs(self.t) + (abs(self.pull_x * self.x) + abs(self.pull_y * self.y)) / self.weight
+        return near | (abs(self.step) <= 1e-13 * rounding)
+
+    def feet(self) -> Feet:
+        norm = 1 / np.sqrt(self.weight)
+        normal_x, normal_y = -self.dy * norm, self.dx * norm
+        return Feet(self.t, normal_x * self.off_x + normal_y * self.off_y, normal_x, normal_y)
 
 
 def _bracket(trace: Trace, points: Points, start: Array) -> Array:
@@ -88,16 +100,15 @@ def _bracket(trace: Trace, points: Points, start: Array) -> Array:
     last_t = last_step = np.full(len(t), np.nan)
     for turn in range(200):
         here = points[rows]
-        _, step, unsettled = _project(trace, here, t)
-        x, y, _, _ = trace(t)
-        merit = here.var_y * (here.x - x) ** 2 + here.var_x * (here.y - y) ** 2
+        drop = _Drop(trace, here, t)
+        step, merit = drop.step, here.var_y * drop.off_x**2 + here.var_x * drop.off_y**2
         climbed = ~(merit <= least * (1 + 1e-6)) | ~np.isfinite(step)
         rightwards = np.where(climbed, t < best, step > 0)
         low, high = np.where(rightwards, t, low), np.where(rightwards, high, t)
         best, least = np.where(climbed, best, t), np.where(climbed, least, merit)
 
         tight = np.isfinite(least) & (high - low <= 1e-14 * abs(t))
-        done = (~unsettled & ~climbed) | tight
+        done = (drop.settled() & ~climbed) | tight
         found[rows[done]] = best[done]
 
         fall = (last_step - step) / (t - last_t)

@@ -91,6 +91,7 @@ def show(fit: str, number: int | None, tables: bool, study: Path | None, as_json
     "--format",
     "formats",
     type=OneOf(FORMATS),
+    metavar="FORMAT",
     multiple=True,
     help="Figures (png, pdf, svg), tables (csv, tex) or lmfit's report. By default, all.",
 )

@@ -95,8 +95,6 @@ def residual_figure(job: Job, outcome: Outcome) -> Figure:
             for i in np.unique(groups).tolist()
             for label in names[i : i + 1] or [""]
         ]
-    ends = [np.nanmin(outcome.along), np.nanmax(outcome.along)]
-    series.append(Series(ends, [0.0, 0.0], style="dotted"))
     return Figure("residuals", "Residuals", outcome.axis, axis, series, caption)
 
 
@@ -114,11 +112,21 @@ def profile_figures(outcome: Outcome) -> Iterator[Figure]:
                 Axis(symbol, parameter.unit, "log" if wide else "linear"),
                 Axis("Δχ²"),
                 [
-                    Series(values, rise, style="line"),
+                    Series(*_smooth(values, rise), style="line"),
                     Series(values[[0, -1]], [1.0, 1.0], "68 % interval", "dotted"),
                 ],
                 "The rise of χ², with every other parameter fitted again.",
             )
+
+
+def _smooth(values: Array, rise: Array) -> tuple[Array, Array]:
+    """A spline through a scan that is even in the logarithm."""
+    if not (np.isfinite(rise).all() and (np.diff(np.log(values)) > 0).all()):
+        return values, rise
+    from scipy.interpolate import CubicSpline
+
+    fine = np.geomspace(values[0], values[-1], 121)
+    return fine, CubicSpline(np.log(values), rise)(np.log(fine))
 
 
 def points_table(job: Job, data: Columns, outcome: Outcome, judgement: Judgement) -> Table:

@@ -7,7 +7,6 @@ fits were asked for.
 
 import hashlib
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ import numpy as np
 from hefit.fits.errors import HefitError
 from hefit.fits.settings import Fitted
 
-from ..plain import plain
+from ..plain import plain, without_numbers
 from ..records import DataError
 from ..results import Drawn, MonteCarlo, Quantity, Result
 from .job import Job
@@ -132,7 +131,7 @@ def with_draws(result: Result, draws: Sequence[Draw], sampling: Sampling) -> Res
 def _counted(messages: Sequence[str]) -> dict[str, int]:
     """One message for all those that differ only in their numbers."""
     first: dict[str, str] = {}
-    shapes = (first.setdefault(re.sub(r"[-+\d.e]*\d", "", text), text) for text in messages)
+    shapes = (first.setdefault(without_numbers(text), text) for text in messages)
     return dict(Counter(shapes).most_common())
 
 

@@ -1,7 +1,8 @@
 """What moved between two results of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+from ..plain import without_numbers
 from ..results import Change, Quantity, Shift
 from .basis import differences
 from .history import History, Run
@@ -27,13 +28,16 @@ def change(before: Stored | None, after: Stored | None, error: str | None = None
         parameters=_shifts(old["parameters"] if old else {}, new["parameters"] if new else {}),
         derived=_shifts(old["derived"] if old else {}, new["derived"] if new else {}),
         nature=next((each["nature"] for each in (new, old) if each), ""),
-        warnings=[
-            w for w in (new["warnings"] if new else []) if not old or w not in old["warnings"]
-        ],
+        warnings=_new(old["warnings"] if old else [], new["warnings"] if new else []),
     )
     if error:
         result["error"] = error
     return result
+
+
+def _new(old: Sequence[str], new: Sequence[str]) -> list[str]:
+    known = set(map(without_numbers, old))
+    return [text for text in new if without_numbers(text) not in known]
 
 
 def _shifts(old: Mapping[str, Quantity], new: Mapping[str, Quantity]) -> dict[str, Shift]:

@@ -1,0 +1,39 @@
+"""Every benchmark, or those named:  run.py [sound viscosity superfluid reading commands growth]
+
+Each first checks that both sides give the same answer, and then times them side by side.
+"""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+PARTS = ("sound", "viscosity", "superfluid", "reading", "commands", "growth")
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+
+
+def main(parts: list[str]) -> None:
+    if unknown := set(parts) - set(PARTS):
+        sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| work (against) | hefit | the other | ratio |\n|---|---|---|---|")
+    for part in (each for each in parts if each != "growth"):
+        for label, (ours, theirs) in import_module(part).measure().items():
+            ratio = (
+                f"{theirs / ours:.2f}× as fast"
+                if ours < theirs
+                else f"{ours / theirs:.2f}× as long"
+            )
+            print(f"| {label} | {duration(ours)} | {duration(theirs)} | {ratio} |", flush=True)
+    if "growth" in parts:
+        print("\n| rows in quick sound | time | peak memory |\n|---|---|---|")
+        for rows, (seconds, memory) in import_module("sound").growth().items():
+            print(f"| {rows:,} | {duration(seconds)} | {memory:.0f} MB |")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(PARTS))
