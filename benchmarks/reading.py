@@ -1,12 +1,11 @@
 """A million-row CSV read, hashed, converted and validated, against a bare `pandas.read_csv`."""
 
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from timing import best_of
 
 from hefit.ingest import ingest, read_bytes
 from hefit.records import Record
@@ -24,15 +23,6 @@ def read(path: Path) -> Record:
     return validate(ingest(read_bytes(path, path.name), path.name, Sound, {}), Sound, {})
 
 
-def best_time(function: Callable[[Path], object], path: Path) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        function(path)
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def measure() -> dict[str, tuple[float, float]]:
     results = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -43,6 +33,9 @@ def measure() -> dict[str, tuple[float, float]]:
             for values, label in zip(ours.values(), theirs, strict=True):
                 np.testing.assert_allclose(values, theirs[label], rtol=1e-15)
             del ours, theirs
-            times = best_time(read, path), best_time(pd.read_csv, path)
-            results[f"Read and validate {rows:,} rows (pandas.read_csv, which only reads)"] = times
+            times = best_of(5, lambda: read(path), lambda: pd.read_csv(path))
+            results[f"Read and validate {rows:,} rows, against pandas.read_csv"] = (
+                times[0],
+                times[1],
+            )
     return results

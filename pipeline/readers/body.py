@@ -41,7 +41,7 @@ def _last_line(lines: Lines, indices: Index, separator: str) -> str:
     if lines.data.endswith(b"\n") or indices[-1] != len(lines) - 1 or len(indices) < 2:
         return ""
     *before, last = (split(lines[index], separator) for index in indices[-21:])
-    if len(last) < min(map(len, before)):
+    if len(last) <= min(shape(row).rfind(NUMBER) for row in before):
         return "cut"
     above = [row[len(last) - 1] for row in before if len(row) >= len(last)]
     if not above or not all(map(is_number, above)) or lines.data[-1:] in (b" ", b'"'):
@@ -125,7 +125,9 @@ def make_table(
         )
     rows = Rows(lines, indices, separator)
     named = len(header.headings)
-    frequencies = np.bincount(rows.counts)
+    # Rows that Arrow's parser took are all alike, and the first few can speak for them.
+    counts = rows.counts[:SAMPLE] if rows.floats else rows.counts
+    frequencies = np.bincount(counts)
     usual = len(frequencies) - 1 - int(frequencies[::-1].argmax())
     if (
         0 < named < len(frequencies)
@@ -133,8 +135,8 @@ def make_table(
         and (separator == SPACES or named < usual)
     ):
         usual = named
-    typical = spread(np.flatnonzero(rows.counts == usual), SAMPLE if usual < 100 else 5)
-    sample = [split(lines[index], separator) for index in indices[typical]]
+    typical = indices if (counts == usual).all() else indices[counts == usual]
+    sample = [split(lines[i], separator) for i in spread(typical, SAMPLE if usual < 100 else 5)]
     numeric = max(shape(cells).rfind(NUMBER) + 1 for cells in sample)
     width = max(named, *(len(shape(cells)) for cells in sample))
     files.check_shape(lines.name, len(indices), width)
@@ -156,9 +158,14 @@ def make_table(
         warnings.append(
             f"The header names {named} of {numeric} columns. They are taken to be the first."
         )
+    if separator != SPACES and named > len(frequencies) - 1 > 0:
+        warnings.append(
+            f"The header has {named} names, and the rows have {usual} cells. They are taken to "
+            "stand under the first names."
+        )
     long = _too_long(lines, indices, rows, separator, usual, numeric, named or usual)
     short = _too_short(lines, indices, rows, separator, numeric)
-    if len(kept := np.setdiff1d(np.flatnonzero(rows.counts < numeric), short)):
+    if len(kept := np.setdiff1d(np.flatnonzero(counts < numeric), short)):
         warnings.append(
             f"The cells that are missing on {on_lines(indices[kept] + 1)} are taken to be the last."
         )

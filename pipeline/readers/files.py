@@ -67,7 +67,7 @@ def read_bytes(path: Path | str, name: str) -> bytes:
             blocks = [file.read(status.st_size)]
             while block := file.read(_BLOCK):
                 blocks.append(block)
-                if file_size(blocks) > LARGEST_FILE:
+                if sum(map(len, blocks)) > LARGEST_FILE:
                     raise too_large(name)
         return b"".join(blocks)
     except FileNotFoundError:
@@ -78,10 +78,6 @@ def read_bytes(path: Path | str, name: str) -> bytes:
         raise out_of_memory(name) from None
 
 
-def file_size(blocks: list[bytes]) -> int:
-    return sum(map(len, blocks))
-
-
 def out_of_memory(name: str) -> DataError:
     return refusal(name, "There is not enough memory to read this file.", "Split it, or thin it.")
 
@@ -90,9 +86,11 @@ def gunzip(data: bytes, name: str) -> bytes:
     """Unpack. A large content is measured first, so that one past the limit takes no memory."""
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            blocks, size = [], 0
+            blocks, size, lines = [], 0, 0
             while block := file.read(_BLOCK):
                 size += len(block)
+                lines += block.count(b"\n")
+                check_shape(name, lines, 1)
                 if size > LARGEST_FILE:
                     raise too_large(name, "unpacks to")
                 if size <= _KEPT_WHILE_UNPACKING:
@@ -160,11 +158,15 @@ def decode(data: bytes, name: str, stated: str | None) -> tuple[bytes, str]:
             "Save the table as text.",
         )
     if not text.isascii():
-        text = text.replace(codecs.BOM_UTF8, b"")  # files joined end to end keep theirs
-        for space in "\u00a0\u2009\u202f":
-            text = text.replace(space.encode(), b" ")
+        if codecs.BOM_UTF8[:1] in text:
+            text = text.replace(codecs.BOM_UTF8, b"")  # files joined end to end keep theirs
+        for space in (each.encode() for each in "\u00a0\u2009\u202f"):
+            if space[-1:] in text:  # one byte is found much faster than several
+                text = text.replace(space, b" ")
     if b"\r" in text:
-        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        doubled = b"\r\r\n" in text[:LONGEST_LINE]
+        text = text.replace(b"\r\r\n", b"\n") if doubled else text
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text or text.isspace():
         raise refusal(name, "The file is empty.")
     return text, encoding

@@ -130,6 +130,8 @@ def _candidate(index: int, line: str, separator: str, rows: Sequence[str]) -> _C
     def candidate(cells: list[str], exact: bool) -> _Candidate:
         return _Candidate(index, cells, remark is not None, exact, separator != SPACES)
 
+    if remark is not None and ways[0][:1] == [""] and len(ways[0]) == max(lengths) + 1:
+        del ways[0][0]  # a separator after the comment's mark
     if separator != SPACES and (len(ways[0]) > 1 or remark is None):
         return candidate(ways[0], len(ways[0]) in (*lengths, len(split(rows[0], separator))))
     for cells in ways:

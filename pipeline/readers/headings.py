@@ -47,7 +47,8 @@ def _in_brackets(text: str) -> tuple[str, str] | None:
         if "gauge" in text[match.end() :].casefold().strip(" ()[]").split()[-1:]:
             return text[: match.start()].strip(), unbracketed(match[0]) + " gauge"
         name = f"{text[: match.start()].rstrip(' _/,')} {text[match.end() :].strip()}"
-        return name.strip(), unbracketed(match[0]).removeprefix("in ")
+        unit = unbracketed(match[0])
+        return name.strip(), unit[3:] if unit.startswith("in ") and is_unit(unit[3:]) else unit
     return None
 
 
@@ -84,13 +85,17 @@ def has_unit(text: str) -> bool:
     return is_unit(heading(text).unit)
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
-    """A name without its case and punctuation, and with Greek letters spelled out."""
-    letters = []
+    """A name without its case and punctuation, and with Greek letters spelled out.
+
+    T*, T′, |V| and −x are not T, V and x.
+    """
+    letters = ["-"] if name.startswith(("-", "−")) else []
     for letter in unicodedata.normalize("NFKC", name.replace("∆", "Δ")).casefold():
         described = unicodedata.name(letter, "")
         if described.startswith("GREEK SMALL LETTER"):
             letters.append(described.split()[-1].lower().replace("lamda", "lambda"))
-        elif letter.isalnum():
+        elif letter.isalnum() or letter in "*'′|√":
             letters.append(letter)
     return "".join(letters)

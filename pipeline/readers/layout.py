@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+
+import numpy as np
 
 from ..units import is_unit
 from .cells import is_marker, is_number
@@ -17,6 +19,7 @@ _RULE = re.compile(r"[-=_*~+|:,;\s]+")
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d")
 _RUN_TOGETHER = re.compile(r"[-+−\d.eEdD]*\d[,;\t |][-+−\d.eEdD,;\t |]*")
 _SAMPLE = 40
+_BLOCK = 4096  # lines
 _WIDEST_SAMPLE = 4000  # characters of a line that are looked at to find the separator
 
 NUMBER, STAMP, WORD, EMPTY = "n", "s", "w", "-"
@@ -51,15 +54,21 @@ def shape(cells: Sequence[str]) -> str:
     return "".join(map(letter, cells)).rstrip(EMPTY)
 
 
-def content(lines: Lines, indices: range) -> Iterator[int]:
+def content(lines: Lines, indices: Iterable[int]) -> Iterator[int]:
     """Those lines that are neither blank nor comments."""
     return (i for i in indices if not is_blank(lines[i]) and comment(lines[i]) is None)
 
 
 def _last_lines(lines: Lines, start: int) -> list[str]:
-    backwards = content(lines, range(len(lines) - 1, start - 1, -1))
-    with_digits = (lines[i] for i in backwards if re.search(r"\d", lines[i]))
-    return list(islice(with_digits, _SAMPLE))
+    """The last few that have digits and are no comments."""
+    found: list[str] = []
+    for end in range(len(lines), start, -_BLOCK):
+        block = np.arange(max(start, end - _BLOCK), end)
+        backwards = content(lines, block[lines.search(block, r"\d")][::-1].tolist())
+        found += [lines[index] for index in islice(backwards, _SAMPLE - len(found))]
+        if len(found) == _SAMPLE:
+            break
+    return found
 
 
 def _commas_are_decimal(line: str) -> bool:
@@ -110,7 +119,7 @@ def is_row(cells: Sequence[str], usual: str, separator: str) -> bool:
     if len(filled) == 1 and len(usual) > 1 and re.search(r"[^\W\d_]{3}|\d:\d\d", filled[0]):
         return False
     if separator == SPACES and len(cells) != len(usual) and own[0] == WORD != usual[0]:
-        return is_marker(cells[0])
+        return is_marker(cells[0]) or own.count(NUMBER) >= usual.count(NUMBER)
     numeric = any(own[i : i + 1] == NUMBER or (is_marker(cells[i]) and i == 0) for i in places)
     return numeric or WORD not in own
 

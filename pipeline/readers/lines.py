@@ -57,6 +57,12 @@ class Lines:
         indices = np.arange(start, len(self))
         return indices[self.search(indices, "|".join(f"\\x{code:02x}" for code in present))]
 
+    def equal_to(self, texts: list[str], start: int) -> Index:
+        """The lines from `start` on that are one of these."""
+        indices = np.arange(start, len(self))
+        wanted = pa.array([text + "\n" for text in texts], pa.large_string())
+        return indices[pc.is_in(self.take(indices), wanted).to_numpy(zero_copy_only=False)]
+
     @property
     def first_bytes(self) -> Index:
         return np.frombuffer(self.data, np.uint8)[self.offsets[:-1]]

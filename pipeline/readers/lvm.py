@@ -117,7 +117,7 @@ def _table(lines: Lines, segments: Sequence[_Segment], separator: str, implied: 
     def cells(column: int) -> Any:
         return table.cells(column) if column else x
 
-    note = "X_Value is not in the file. It is worked out as X0 + i·Delta_X."
+    note = "X_Value is not in the file. It is worked out as X0 + i·Delta_X, in each segment."
     return replace(table, cells=cells, notes=[note])
 
 

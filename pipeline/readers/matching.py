@@ -15,7 +15,7 @@ from hefit.fits.errors import SettingError
 from ..records import Fault
 from ..units import Conversion, UnitError, conversion, gauge_unit, is_unit
 from .cells import numbers
-from .headings import Heading, heading, key
+from .headings import heading, key
 from .options import Options
 from .table import Table
 from .wording import listed, quoted
@@ -83,15 +83,23 @@ def _choice(index: int, unit: str, name: str, spec: ColumnSpec, options: Options
 
 
 def _by_heading(
-    index: int, own: Heading, name: str, specs: Mapping[str, ColumnSpec], options: Options
+    match: Match, index: int, name: str, specs: Mapping[str, ColumnSpec], options: Options
 ) -> Iterator[Choice]:
-    base = name.removeprefix(SIGMA)
-    for label, unit in own.meanings:
+    """The ways in which a heading can stand for one of the schema's columns."""
+    headings, base = match.table.headings, name.removeprefix(SIGMA)
+    known = (base, *specs[base].spellings)
+    for label, unit in headings[index].meanings:
         forms = [label]
-        if name != base:
+        if name != base and base in match.chosen:
+            # sigma_P belongs to the column P, whether or not that is the one being read.
+            own = headings[match.chosen[base].index].name
+            known, others = (*known, own), {each.name for each in headings} - {own}
             forms = [found[1] for form in _SIGMA_FORMS if (found := form.fullmatch(label))]
+            forms = [form for form in forms if form not in others]
+        elif name != base:
+            return
         for form in forms:
-            spellings = [each for each in (base, *specs[base].spellings) if key(each) == key(form)]
+            spellings = [each for each in known if key(each) == key(form) != ""]
             if not spellings:
                 continue
             choice = _choice(index, unit, name, specs[name], options)
@@ -198,12 +206,11 @@ class _Matcher:
 
     def take_named(self, names: list[str]) -> None:
         """Columns whose units fit come first, so that t [s] and T [K] each find their own."""
-        headings = self.match.table.headings
         for flawed in (False, True):
             for name in (name for name in names if name not in self.match.chosen):
                 choices = []
                 for index in self.match.unused:
-                    found = _by_heading(index, headings[index], name, self.specs, self.options)
+                    found = _by_heading(self.match, index, name, self.specs, self.options)
                     choices += [c for c in found if bool(c.problem) == flawed][:1]
                 choices = [c for c in choices if not (flawed and self.is_bystander(name, c))]
                 if choices:
@@ -267,7 +274,10 @@ def match_columns(table: Table, schema: type[Schema], file: str, options: Option
         matcher.take_stated(name, text)
     by_position = all(heading(text).name.isdigit() for text in pointed.values())
     if not table.doubt:
-        matcher.take_named([name for name in specs if name not in stated])
+        for sigmas in (False, True):
+            matcher.take_named(
+                [n for n in specs if n not in stated and n.startswith(SIGMA) == sigmas]
+            )
     elif not (pointed and by_position):
         first = matcher.example(next(iter(specs)), "1")
         remedy = f"Mend the file, or give every column by its position, as in {first}."
@@ -275,9 +285,6 @@ def match_columns(table: Table, schema: type[Schema], file: str, options: Option
         match.chosen.clear()
         match.missing.extend(_needs(schema))
         return match
-    for name in [name for name in match.chosen if name.startswith(SIGMA) and name not in stated]:
-        if name.removeprefix(SIGMA) not in match.chosen:
-            del match.chosen[name]
     for name, choice in match.chosen.items():
         matcher.report_unit(name, choice, name in stated)
     taken: dict[int, str] = {}

@@ -48,11 +48,13 @@ class Rows:
         Arrow's CSV parser reads those several times faster than they can be split as text.
         """
         first = self._first
-        if self.separator == SPACES or self._quoted or len(first) > files.MOST_COLUMNS:
+        if self.separator == SPACES or len(first) > files.MOST_COLUMNS:
             return {}
         files.check_shape(self.lines.name, len(self.indices), len(first))
         names = [str(index) for index in range(len(first))]
         wanted = [name for name, cell in zip(names, first, strict=True) if is_number(cell)]
+        if not wanted:
+            return {}
         mark = "," if any("," in first[int(name)] for name in wanted) else "."
         text = self.lines.take(self.indices)
         offsets = np.frombuffer(text.buffers()[1], np.int64)
@@ -61,9 +63,7 @@ class Rows:
             table = csv.read_csv(
                 pa.BufferReader(text.buffers()[2][start:end]),
                 csv.ReadOptions(column_names=names, use_threads=end - start > _WORTH_THREADS),
-                csv.ParseOptions(
-                    delimiter=self.separator, quote_char=False, ignore_empty_lines=False
-                ),
+                csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.float64()),
                     include_columns=wanted,
@@ -72,6 +72,8 @@ class Rows:
                 ),
             )
         except pa.ArrowInvalid:
+            return {}
+        if table.num_rows != len(self.indices):  # a stray quote has joined lines
             return {}
         return {(int(name), mark): table[name] for name in wanted}
 

@@ -14,11 +14,12 @@ from hefit.fits.arrays import Index, Mask
 from . import files
 from .body import make_table
 from .cells import NUMBER as NUMBER_PATTERN
-from .cells import is_number
 from .header import Header, find_header
 from .headings import has_unit, key
 from .layout import (
+    EMPTY,
     NUMBER,
+    WORD,
     comment,
     content,
     find_first_row,
@@ -53,6 +54,14 @@ def _prose(line: str, separator: str) -> str:
     return (line if text is None else text).rstrip(f"{separator} \t").strip()
 
 
+def _with_numbers(separator: str, count: int, leading: bool) -> str:
+    """A pattern for lines that are no comments and have so many cells that are numbers."""
+    edge = r"\s" if separator == SPACES else f"\\x{ord(separator):02x}"
+    cell = rf' *"?(?:{NUMBER_PATTERN})"? *(?:{edge}|\n|$)'
+    before = "" if leading else rf'(?:"?[^#%!/;" ].*{edge}|{edge})?'
+    return f"^ *{before}{cell}" + f"(?:.*{edge})?{cell}" * (count - 1)
+
+
 def _find_rows(lines: Lines, first: int, usual: str, separator: str) -> tuple[Mask, Index]:
     """Which lines are rows, and which others are not blank. Few need to be looked at singly."""
     starts = lines.first_bytes
@@ -60,34 +69,26 @@ def _find_rows(lines: Lines, first: int, usual: str, separator: str) -> tuple[Ma
     rows[:first] = False
     rest = first + np.flatnonzero(~rows[first:])
     rest = rest[~lines.search(rest, r'^[\s,;|"]*$')]
-    if separator == SPACES and usual[0] == NUMBER:
-        pattern = rf"^\s*(?:{NUMBER_PATTERN})\s"
-    else:
-        edge = r"\s" if separator == SPACES else f"\\x{ord(separator):02x}"
-        cell = rf'"?(?:{NUMBER_PATTERN})"? *(?:{edge}|\n|$)'
-        pattern = rf'^ *(?:{cell}|(?:"?[^#%!/;" ].*{edge}|{edge}) *{cell})'
-    rows[rest] = lines.search(rest, pattern)
+    leading = separator == SPACES and usual[0] == NUMBER
+    rows[rest] = lines.search(rest, _with_numbers(separator, 1, leading))
     dashes = first + np.flatnonzero(starts[first:] == ord("-"))
+    bracketed = lines.holding(b"[(", first)
     suspects = [
         rest[~rows[rest]],
         dashes[lines.search(dashes, r"^-[^\d.]")],
-        lines.holding(b"[(", first),
+        bracketed[~lines.search(bracketed, _with_numbers(separator, 2, leading))],
         np.arange(max(first, len(lines) - 3), len(lines)),
     ]
-    head = {lines[index].strip() for index in range(max(0, first - _PROSE_KEPT), first)}
-    if any(len(each) for each in suspects[:3]):
-        # A file that was appended to repeats its preamble, numbers and all.
-        after = np.unique(np.concatenate(suspects[:3]))[:_PROSE_KEPT]
-        near = (after[:, None] + np.arange(-min(first, 50), min(first, 50) + 1)).ravel()
-        near = np.unique(near[(near >= first) & (near < len(lines))])
-        suspects.append(np.array([i for i in near if lines[i].strip() in head], np.int64))
+    # A file that was appended to repeats its preamble, numbers and all.
+    head = {lines[i] for i in content(lines, range(max(0, first - _PROSE_KEPT), first))}
+    if numbered := [line for line in head if shape(split(line, separator)).strip(WORD + EMPTY)]:
+        suspects.append(lines.equal_to(numbered, first))
     others = []
     for index in np.setdiff1d(np.concatenate(suspects), [first]).tolist():
         line = lines[index]
         blank = is_blank(line)
-        rows[index] = not (blank or comment(line) is not None or line.strip() in head) and is_row(
-            split(line, separator), usual, separator
-        )
+        prose = blank or comment(line) is not None or line in head
+        rows[index] = not prose and is_row(split(line, separator), usual, separator)
         if not (blank or rows[index]):
             others.append(index)
     rows[first] = True
@@ -110,14 +111,16 @@ def _next_header(
         again = find_header([(current.line, lines[current.line]), *numbered], separator, rows)
         if again.line == current.line and len(again.used) > 1:
             return again
-    if found.line is None or sum(bool(h.text) for h in found.headings) < 2 or not found.fits:
+    if found.line is None or sum(bool(h.text) for h in found.headings) < 2:
         return None
     known = sum(key(h.name) in names for h in found.headings)
     units = sum(has_unit(h.text) for h in found.headings)
     if comment(lines[found.line]) is not None:
-        return found if known > 1 or units > 1 or (known and units) else None
-    set_apart = is_blank(lines[run[0] - 1]) and separator != SPACES
-    return found if known or units or set_apart else None
+        return found if known + units > 1 else None
+    # Between spaces, any remark falls into cells.
+    enough = 2 if separator == SPACES else 1
+    set_apart = is_blank(lines[run[0] - 1]) and found.fits and separator != SPACES
+    return found if known + units >= enough or set_apart else None
 
 
 def _parts(lines: Lines, rows: Mask, others: Index, first: _Part, separator: str) -> list[_Part]:
@@ -126,25 +129,30 @@ def _parts(lines: Lines, rows: Mask, others: Index, first: _Part, separator: str
     indices = np.flatnonzero(rows)
     places = np.searchsorted(indices, others)
     known = {lines[index].strip() for index in range(max(0, first.start - 50), first.start)}
-    decided: dict[tuple[object, ...], Header | None] = {}
+    width = len(split(lines[first.start], separator))
+    no_headers: set[tuple[str, ...]] = set()
     for run in np.split(others, np.flatnonzero(np.diff(places)) + 1) if len(others) else []:
         place = int(np.searchsorted(indices, run[0]))
         below = indices[place : place + _ROWS_SAMPLED]
         header, part = None, parts[-1]
-        if len(below):
-            texts = (part.header.line, *(re.sub(r"\d+", "0", lines[index]) for index in run))
-            if decided.get(texts, True):
-                sample = [lines[index] for index in below]
-                header = _next_header(lines, run.tolist(), part.header, separator, sample)
-                decided[texts] = header
+        texts = {index: lines[index] for index in run.tolist()}
+        if part is first and known.issuperset(map(str.strip, texts.values())):
+            continue
+        # A logger may write the like of "# sweep 12" a great many times.
+        form = tuple(re.sub(r"\d+", "0", text) for text in texts.values())
+        if len(below) and form not in no_headers:
+            sample = [lines[index] for index in below]
+            header = _next_header(lines, list(texts), part.header, separator, sample)
+            no_headers.update([] if header else [form])
         if header and not _same(header, part.header):
             parts.append(_Part(header, int(below[0])))
+            no_headers.clear()
             if len(parts) > files.MOST_TABLES:
                 raise files.over_limit(lines.name, f"There are over {files.MOST_TABLES} tables")
-        for index in run.tolist():
-            line = lines[index]
+        for index, line in texts.items():
             if (text := comment(line)) is not None:
-                if all(map(is_number, split(text, separator)[:2] or [""])):
+                own = shape(split(text, separator))
+                if own.count(NUMBER) > 1 and (len(own) == width or own.startswith(NUMBER)):
                     part.commented_out.append(index + 1)
             elif line.strip() not in known and not (header and index in header.used):
                 several = separator != SPACES and sum(map(bool, split(line, separator))) > 1

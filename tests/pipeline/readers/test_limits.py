@@ -49,6 +49,14 @@ def test_one_clear_line(read, data, words):
     assert "\n" not in str(caught.value)
 
 
+def test_an_opendocument_sheet_is_measured_before_it_is_loaded(refused):
+    content = (
+        '<table:table><table:table-row table:number-rows-repeated="1000000"><table:table-cell '
+        'table:number-columns-repeated="90" office:value="1"/></table:table-row></table:table>'
+    )
+    assert "1000000 rows and 90 columns" in str(refused(archive("content.xml", content)))
+
+
 def test_paths_that_are_no_files(tmp_path):
     for path, words in ((tmp_path, "folder"), (tmp_path / "absent", "no such file")):
         with pytest.raises(DataError, match=words):
@@ -92,7 +100,7 @@ def test_refusals_fit_under_a_memory_cap(tmp_path):
     large, packed, wide, stray = (tmp_path / name for name in ("large", "gz", "wide", "stray.xlsx"))
     large.touch()
     os.truncate(large, 3 << 30)
-    packed.write_bytes(gzip.compress(b"1,2\n" * (1 << 22)) * 40)
+    packed.write_bytes(gzip.compress(b"1.000000,2.00000\n" * (1 << 20)) * 40)
     wide.write_bytes((b"1," * 400_000 + b"1\n") * 60)
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1

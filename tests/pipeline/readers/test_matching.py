@@ -20,6 +20,8 @@ from hefit.fits.errors import SettingError
         ("P (10^5 Pa)", 2.0265),
         ("P / (dyn/cm²)", 2026500),
         ("P (bar abs)", 2.0265),
+        ("P (in bar)", 2.0265),
+        ("P (in Hg)", 59.84251),
     ],
 )
 def test_two_atmospheres(values, heading, cell):
@@ -57,7 +59,7 @@ def test_p_is_poise_as_a_unit_and_pressure_as_a_name(values):
 
 
 def test_small_t_is_not_a_temperature(values, refused):
-    for heading in ("t", "t [s]", "T_c"):
+    for heading in ("t", "t [s]", "T_c", "T* [K]"):
         assert "No column is named" in str(refused(f"{heading},R [kΩ]\n3,2\n", "thermometer"))
     assert values("t [k],R [kΩ]\n3,2\n", "thermometer") == {"temperature": [3], "resistance": [2e3]}
     assert values("T [K],t [ms],V [V]\n3,2,1\n", "ringdown")["time"] == [0.002]
@@ -140,6 +142,11 @@ class TestSigmas:
     def test_spellings(self, values, heading):
         found = values(f"P [atm],c [m/s],{heading} [mbar]\n2,254,1.01325\n")
         assert found["sigma_pressure"] == pytest.approx([1e-3])
+
+    def test_a_sigma_belongs_to_its_own_column(self, values):
+        text = "P [atm],sigma_P [atm],B [atm],sigma_B [atm],c [m/s],V [mV],sigma_V [%]\n"
+        found = values(text + "1,0.1,2,0.2,254,7,1\n", columns={"pressure": "B"})
+        assert found == {"pressure": [2], "velocity": [254], "sigma_pressure": [0.2]}
 
     def test_per_cent_are_relative(self, values):
         assert values("x,y,sigma_y [%]\n1,-50,2\n", "polynomial")["sigma_y"] == [1]

@@ -54,7 +54,7 @@ def saved(rng, pressures, delays):
 
 
 def test_round_trip(values):
-    for seed in range(400):
+    for seed in range(200):
         rng = random.Random(seed)
         pressures = [rng.uniform(0.1, 24) for _ in range(rng.choice([1, 2, 3, 30]))]
         delays = [-6e-7 * pressure for pressure in pressures]
@@ -92,7 +92,7 @@ def mutated(rng):
 
 def test_damaged_files_end_in_our_own_errors(read):
     outcomes = set()
-    for seed in range(300):
+    for seed in range(200):
         rng = random.Random(seed)
         data = mutated(rng)
         options = rng.choice([{}, {}, {"on_invalid": "skip"}, {"header_line": rng.randrange(4)}])

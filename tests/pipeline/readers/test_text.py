@@ -53,6 +53,7 @@ FORMS = {
     "settings with units above": "Path (cm),1.01\nT (K),0.1\n" + PLAIN,
     "header in comments": "# Run 7 (cold)\n# P [atm],c [m/s]\n" + ROWS,
     "header in % comments": "% Logger 2\n% P (atm)\tc (m/s)\n" + ROWS.replace(",", "\t"),
+    "a tab after the comment's mark": "#\tP [atm]\tc [m/s]\n" + ROWS.replace(",", "\t"),
     "header above a comment": "# P [atm],c [m/s]\n# started at noon, cold\n" + ROWS,
     "commas in a comment over spaces": "# Columns: P [atm], c [m/s]\n" + SPACED,
     "units in comments": "# P c\n# atm m/s\n" + SPACED,
@@ -140,6 +141,12 @@ def test_a_header_of_numbers_is_named_by_its_line(values):
 def test_a_unit_that_changes_on_the_way(values, change):
     text = f"P,c\natm,m/s\n0.5,242.5\n{change}\n202.65,253.9\n"
     assert values(text)["pressure"] == pytest.approx([0.5, 2.0])
+
+
+def test_a_header_that_changes_over_spaces(values, refused):
+    text = "P [atm] c [m/s]\n0.5 242.5\nP [kPa] c [m/s]{}\n202.65 253.9\n"
+    assert values(text.format(""))["pressure"] == pytest.approx([0.5, 2.0])
+    assert "line 3" in str(refused(text.format(" T [K]")))
 
 
 def test_a_second_table_of_something_else_is_not_dropped(values, refused):
