@@ -1,6 +1,5 @@
 """The command `hefit`."""
 
-import os
 import sys
 from typing import Any
 
@@ -11,6 +10,7 @@ from hefit.fits.errors import HefitError
 from .commands import files, history, models, results, stages
 from .commands.common import tell
 from .request import CallError
+from .startup import prepare
 from .study.evaluation import unforeseen
 from .version import VERSION
 
@@ -69,8 +69,7 @@ def cli() -> None:
 
 
 def main() -> None:
-    # The matrices are small: threads would only slow them, and change their last digits.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    prepare()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

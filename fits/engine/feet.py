@@ -77,7 +77,9 @@ class _Drop:
         near = self.near()
         if near.all():
             return near
-        rounding = abs(self.t) + (abs(self.pull_x * self.x) + abs(self.pull_y * self.y)) / self.weight
+        rounding = (
+            abs(self.t) + (abs(self.pull_x * self.x) + abs(self.pull_y * self.y)) / self.weight
+        )
         return near | (abs(self.step) <= 1e-13 * rounding)
 
     def feet(self) -> Feet:

@@ -7,6 +7,8 @@ from typing import TypeVar
 
 from hefit.fits.errors import HefitError
 
+from ..startup import allow
+
 T = TypeVar("T")
 BATCHES = 64
 PATIENCE = 10  # seconds, for a scheduler to answer and to have a worker
@@ -58,6 +60,7 @@ def _on_cores(work: Callable[[range], T], batches: Sequence[range], jobs: int) -
 
 
 def _on_cluster(work: Callable[[range], T], batches: Sequence[range], address: str) -> Iterator[T]:
+    allow("dask")
     try:
         from distributed import Client
     except ImportError:

@@ -55,10 +55,12 @@ def test_the_numbers_depend_on_the_seed_and_not_on_the_workers(study, command, p
     assert drawn(json.loads(out)) == alone
 
 
-def test_a_dask_cluster_gives_the_same_numbers(study, command):
+def test_a_dask_cluster_gives_the_same_numbers(study, command, process):
     from distributed import LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster:
-        there = command(*QUICK, "--scheduler", cluster.scheduler_address).json
+        there = json.loads(
+            process(*QUICK, "--scheduler", cluster.scheduler_address).communicate()[0]
+        )
     assert drawn(there) == drawn(command(*QUICK).json)
