@@ -18,7 +18,10 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
+    if not hasattr(value, "tolist"):
+        return str(value)
+    finite = value.dtype.kind == "f" and (abs(value) < math.inf).all()
+    return value.tolist() if finite or value.dtype.kind in "biu" else plain(value.tolist())
 
 
 def without_numbers(message: str) -> str:

@@ -93,7 +93,8 @@ def fit_cube_law(pressure: Array, velocity: Array, rho0: float) -> CubeLaw:
     """The unweighted straight line in c³ of Maris and Edwards (2002), Eq. 2."""
     bars, cube = pressure * 1.01325, velocity * velocity * velocity  # (m/s)³/bar is cm⁴/(g s)
     centre, height = float(bars.mean()), float(cube.mean())
-    bars, cube = bars - centre, cube - height
+    bars -= centre
+    cube -= height
     spread = float(bars @ bars)
     b = float(bars @ cube) / spread if spread else 0.0
     if not b > 0:

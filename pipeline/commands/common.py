@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -115,7 +116,8 @@ def warn(texts: Iterable[str], about: str = "") -> None:
 
 
 def say_json(document: dict[str, Any]) -> None:
-    click.echo(json.dumps({"format": FORMAT, **document}, allow_nan=False, indent=1))
+    indent = 1 if sys.stdout.isatty() else None  # Indenting is ten times slower.
+    click.echo(json.dumps({"format": FORMAT, **document}, allow_nan=False, indent=indent))
 
 
 def shown(path: Path) -> str:
