@@ -96,6 +96,11 @@ def _conditions(profile: Profile) -> dict[str, Array]:
     }
 
 
+def _cleaned(delta_rho: Array) -> Array:
+    """Δρ without the trace of the tiny drop that stands for no gravity."""
+    return np.where(abs(delta_rho) < 1e-30, 0.0, delta_rho)
+
+
 def _extrapolated(profile: Profile, settings: Settings) -> dict[str, Any]:
     if settings.source is None:
         return {}
@@ -132,7 +137,7 @@ def _viscosity(settings: Settings) -> Table:
         columns["frequency"] = rows(frequency)
     plates = Plates(profile)
     ratio = plates.ratio(q_D, background, declared.z_eta_of(settings), columns.get("frequency", 0))
-    top, bottom = plates.state.reduced_density
+    top, bottom = _cleaned(plates.state.reduced_density)
     columns |= {"ratio": ratio, "viscosity": ratio * background, "background": background}
     columns |= {"reduced_density_top": top, "reduced_density_bottom": bottom}
     columns |= _extrapolated(profile, settings)
@@ -160,7 +165,7 @@ def _profile(settings: Settings) -> Table:
     columns = {name: _conditions(profile)[name] for name in MANY[:2]} | {
         "q_D": q_D,
         "height": height,
-        "local_reduced_density": state.reduced_density,
+        "local_reduced_density": _cleaned(state.reduced_density),
         "local_density": state.density,
         "xi": m.xi / declared.ANGSTROM,
         "ratio": ratio,

@@ -35,6 +35,9 @@ def fit_record(transport: Transport, columns: Columns, settings: Settings) -> tu
             "The table's background is that of the critical isochore, and was used at every "
             'density. A real one rises with the density: background="fit" allows for that.'
         )
+    if fit.model.terms and fit.model.isochores > 1:
+        places = "; ".join(f"{i + 1}: {name}" for i, name in enumerate(fit.points.names()))
+        settings.note(f"The backgrounds are numbered by isochore. {places}.")
     return _outcome(fit, solution, settings), fit
 
 

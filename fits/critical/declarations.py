@@ -136,12 +136,23 @@ def constant(settings: Settings, name: str) -> float:
     """One constant of the fluid, in the unit of its setting."""
     known = FLUIDS.get(fluid_name(settings))
     if known is None and name in _XENON:
-        why = f"A fluid other than {', '.join(FLUIDS)} needs its own constants."
-        return float(settings.require(name, why, _XENON[name]))
+        if settings[name] is None:
+            raise _undescribed(settings, name)
+        return float(settings[name])
     if known is None and name.endswith("_slope"):
         return float(settings.get(name, 0.0))
     value = getattr(known or HE3, name)
     return float(settings.get(name, round(value / ANGSTROM, 9) if name == "xi0" else value))
+
+
+def _undescribed(settings: Settings, wanted: str) -> SettingError:
+    # A fit may find its own background, so one is asked for only when it is wanted.
+    names = [name for name in _XENON if name == wanted or not name.startswith("background")]
+    missing = [f'{name}="{_XENON[name]}"' for name in names if settings[name] is None]
+    return SettingError(
+        f"A fluid other than {', '.join(FLUIDS)} needs its own constants. Give these settings, "
+        f"shown here for xenon: {', '.join(missing)}."
+    )
 
 
 def fluid_of(settings: Settings, T_c: float | None = None, without: str = "") -> Fluid:
@@ -151,15 +162,6 @@ def fluid_of(settings: Settings, T_c: float | None = None, without: str = "") ->
     """
     names = [each.name for each in CONSTANTS]
     unused = [name for name in names if without and name.startswith(f"background_{without}")]
-    if fluid_name(settings) == "other":
-        needed = [name for name in names if name in _XENON and name not in unused]
-        if len(missing := [name for name in needed if settings[name] is None]) > 1:
-            raise SettingError(
-                f"A fluid other than {', '.join(FLUIDS)} needs its own constants. Give these "
-                "settings, shown here for xenon: "
-                + ", ".join(f'{name}="{_XENON[name]}"' for name in missing)
-                + "."
-            )
     values = {name: math.nan if name in unused else constant(settings, name) for name in names}
     values["xi0"] *= ANGSTROM
     return Fluid(T_c=constant(settings, "T_c") if T_c is None else T_c, **values)

@@ -1,5 +1,11 @@
 """Why a record and the model disagree, found by freeing what the fit held."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis import Spread
 from ..engine import Solution
 from ..engine.diagnostics import at_rounding, chi2_probability, runs_test
 from ..errors import HefitError
@@ -8,6 +14,7 @@ from .fitting import Fit, afresh, freed, solved
 
 EVIDENT = 5.0  # standard deviations
 UNLIKELY = 1e-3
+LOPSIDED = 0.3  # the curvature of q_D in a calibration, over its uncertainty
 
 
 def diagnose(fit: Fit, solution: Solution, settings: Settings) -> None:
@@ -85,3 +92,28 @@ def _remedy(fit: Fit, solution: Solution, free: set[str]) -> str:
             'too: try background="fit" or free="background".'
         )
     return "Check the calibration, the fluid's constants, the densities and cell_height."
+
+
+def check_budget(fit: Fit, solution: Solution, spread: Spread, settings: Settings) -> None:
+    """Warn if q_D is far from linear in the readings' scale, within that scale's uncertainty."""
+    if not fit.model.terms or solution.at_upper.any():
+        return
+    first, points, q_D = fit.model.names()[0], fit.points, fit.values["q_D"]
+    total = float(spread(lambda fitted: np.array(fitted.values[first])))
+    if not total > 3 * max(solution.stderr[first], solution.stderr_scaled[first]):
+        return
+    share, ends = total / fit.values[first], []
+    for factor in (1 / (1 + share), 1 + share):
+        scaled = replace(fit, points=replace(points, value=factor * points.value))
+        try:
+            ends.append(solved(scaled, freed(settings))[0].values["q_D"])
+        except HefitError:
+            ends.append(math.nan)
+    down, up = ends
+    linear = math.hypot((up - down) / 2, solution.stderr_scaled["q_D"])
+    if not abs((up + down) / 2 - q_D) < LOPSIDED * linear:
+        settings.warn(
+            f"q_D is far from linear in the calibration: {100 * share:.2g} % less and more in "
+            f"every reading give {down:.3g} and {up:.3g} /cm. Its total uncertainty is therefore "
+            "only rough. Quote the interval that --samples gives."
+        )

@@ -153,7 +153,16 @@ def _parameters(fit: Fit, free: set[str]) -> Sequence[Parameter]:
         found.append(Parameter(name, values[name], lower=1e-3, symbol=transport.strength_symbol))
     if "T_c" in free:
         found.append(Parameter("T_c", values["T_c"], "K"))
-    return found + [Parameter(name, values[name], transport.unit) for name in fit.model.names()]
+    bar, places = transport.background_symbol, fit.points.names() if fit.model.terms else []
+    symbols = [
+        symbol + f" at {place}" * (len(places) > 1)
+        for place in places
+        for symbol in (bar, f"d{bar}/dε", f"½ d²{bar}/dε²")[: fit.model.terms]
+    ]
+    return found + [
+        Parameter(name, values[name], transport.unit, symbol=symbol)
+        for name, symbol in zip(fit.model.names(), symbols, strict=True)
+    ]
 
 
 def solved(fit: Fit, free: set[str]) -> tuple[Solution, Fit]:

@@ -43,6 +43,7 @@ class Transport:
     name: str
     unit: str
     symbol: str
+    background_symbol: str
     strength: str  # the constant that scales the singular part, and that `free` may name
     strength_symbol: str
     strength_of: Callable[[Settings], float]

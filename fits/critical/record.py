@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, Columns
 from ..errors import RowError, SettingError
 from ..settings import Settings
-from ..thermometry.readings import temperature_from_reading, temperature_of
+from ..thermometry.readings import temperature_from_reading, temperature_of, thermometer_for
 from .cubic import DELTA_RHO_RANGE, EPSILON_RANGE, ROUNDING
 from .declarations import constant, fluid_name
 from .fluids import FLUIDS
@@ -56,6 +56,8 @@ def _temperature(columns: Columns, settings: Settings) -> tuple[Array, Array | N
     if "temperature" in columns or "resistance" in columns:
         if "reduced_temperature" in columns:
             settings.note("The column reduced_temperature was not used: ε comes from T and T_c.")
+        if "temperature" in columns and thermometer_for(columns, settings) is None:
+            settings.note("The temperatures were used as given, whatever their scale.")
         return temperature_of(columns, settings)
     T_c = assumed_critical_temperature(settings)
     if T_c is None and (fluid := FLUIDS.get(fluid_name(settings))):

@@ -12,7 +12,7 @@ from . import viscometer, viscosity_plots
 from .calc import as_table
 from .cutoff import derive, fit_record
 from .declarations import ANGSTROM, RECORD_SETTINGS, fit_settings
-from .diagnosis import diagnose
+from .diagnosis import check_budget, diagnose
 from .fitting import finished
 from .instruments import OSCILLATOR, model_frequency
 from .plots import Plots
@@ -60,6 +60,7 @@ def fit(data: Columns, settings: Settings) -> Outcome:
 def describe(data: Columns, outcome: Outcome, fitted: Fitted, spread: Spread) -> Views:
     settings, result = fitted.settings, finished(OSCILLATOR, data, fitted)
     diagnose(result, outcome.solution, settings)
+    check_budget(result, outcome.solution, spread, settings)
     plots = Plots(result, np.divide, Axis("η̃/η̄"))
     figures = [
         *plots.against_epsilon("ratio", "Viscosity over its background", 13),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import hefit
 from hefit.fits.critical.published import PAPER
 from hefit.fits.thermometry.readings import simulated_resistance
 
@@ -67,6 +68,15 @@ def test_the_example_chain_through_the_command_line(command, root, tmp_path):
     # A millikelvin in T_c, six widths of the peak, all but cancels in q_D.
     assert T_c["budget"]["germanium.reference_offset"] > 5e-4
     assert q_D["budget"]["germanium.reference_offset"] < 1e-3 * q_D["value"]
+
+
+@pytest.mark.filterwarnings("ignore::hefit.HefitWarning")
+@pytest.mark.parametrize(("fluid", "warned"), [("he3", False), ("he4", True)])
+def test_a_budget_that_is_far_from_linear_is_a_warning(fluid, warned):
+    record = hefit.simulate("viscosity", 1001, fluid=fluid, points=32, isochores="0, 0.03")
+    signals = {"empty_signal": "40 V^2", "lambda_signal": "1600 V^2"}
+    fit = hefit.fit("viscosity", record, fluid=fluid, lambda_viscosity="25.1(15) uP", **signals)
+    assert ("far from linear" in " ".join(fit.to_dict()["warnings"])) == warned
 
 
 def test_the_table_against_the_paper(xenon):
