@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .readers.files import read_bytes
@@ -31,17 +32,20 @@ def ingest(
 
     A fault of the header raises `DataError`, with the faults of the columns that could be read.
     """
+    from concurrent.futures import ThreadPoolExecutor
+
     from .readers.assembly import assemble
     from .readers.formats import read, within_memory
 
-    with within_memory(name):
-        digest = hashlib.sha256(data).hexdigest()
-        return assemble(read(data, name, options), name, digest, schema, options, exclusions)
+    with within_memory(name), ThreadPoolExecutor(1) as pool:
+        # Hashing a large file takes a tenth of the time, and can go on beside the reading.
+        hashing = pool.submit(hashlib.sha256, data)
+        document = read(data, name, options)
+        return assemble(document, name, hashing.result().hexdigest(), schema, options, exclusions)
 
 
 def ingest_frame(frame: Any, name: str, schema: type[Schema], options: Options) -> Record:
     """As `ingest`, for a pandas frame with labels such as "P (bar)". Its first row is line 1."""
-    from dataclasses import replace
 
     from .readers.assembly import assemble
     from .readers.typed import read_frame

@@ -23,7 +23,7 @@ from .units import alternatives, convert
 
 if TYPE_CHECKING:
     from hefit.fits.arrays import Array, Index, Mask
-    from hefit.schemas.base import ColumnSpec, Limit, Schema
+    from hefit.schemas.base import ColumnSpec, Limit, Rule, Schema
 
     from .readers.options import Options
 
@@ -64,7 +64,7 @@ def _within(spec: ColumnSpec, values: Any) -> Any:
 
 @dataclass(frozen=True)
 class _Column:
-    """Words for the values of one column that are out of range."""
+    """Words for the values of one column that fail a check."""
 
     record: Record
     name: str
@@ -86,6 +86,17 @@ class _Column:
     def breach(self, row: int, limit: Limit) -> str:
         bound = "" if limit.reason == "zero" else f" ({self.shown(limit.value, 6)})"
         return f"{self.shown(float(self.values[row]))} is {limit.breach} {limit.reason}{bound}."
+
+    def against(self, row: int, rule: Rule) -> str:
+        values = {name: float(array[row]) for name, array in self.record.columns.items()}
+        return rule.problem.format(**values)
+
+    def broken_rule(self, rows: Index, rule: Rule) -> Fault:
+        """One fault where most rows break a rule, as those that keep it do so by chance."""
+        first = int(rows[0])
+        problem = f"{self.against(first, rule)} {len(rows)} of {len(self.values)} rows are like it."
+        label = self.record.headers.get(self.name, self.name)
+        return Fault(self.record.file, int(self.record.lines[first]), label, problem, rule.remedy)
 
     def slip(self, row: int) -> str:
         """Name the power of ten that sets a value apart from its neighbours, if one does."""
@@ -131,7 +142,7 @@ class _Column:
 
 
 def find_faults(record: Record, schema: type[Schema]) -> Findings:
-    from hefit.schemas.base import Limit
+    from hefit.schemas.base import Limit, Rule
 
     specs = schema.specs_with_sigmas()
     flaws = {(line, name): words for line, name, *words in record.details.get("flaws", ())}
@@ -145,6 +156,9 @@ def find_faults(record: Record, schema: type[Schema]) -> Findings:
         if isinstance(cause, Limit) and (fault := column.wrong_unit(rows, cause)):
             in_columns.append(fault)
             continue
+        if isinstance(cause, Rule) and 2 < len(rows) > len(bad) / 2:
+            in_columns.append(column.broken_rule(rows, cause))
+            continue
         more += max(0, len(rows) - FAULTS_KEPT)
         for row in rows[:FAULTS_KEPT].tolist():
             line, label = int(record.lines[row]), record.headers.get(name, name)
@@ -155,8 +169,7 @@ def find_faults(record: Record, schema: type[Schema]) -> Findings:
             elif isinstance(cause, Limit):
                 problem, remedy = column.breach(row, cause) + column.slip(row), ""
             else:
-                values = {each: float(array[row]) for each, array in record.columns.items()}
-                problem, remedy = cause.problem.format(**values), cause.remedy
+                problem, remedy = column.against(row, cause), cause.remedy
             in_rows[Fault(record.file, line, label, problem, remedy, in_file)] = None
     ordered = sorted(in_rows, key=lambda fault: fault.line or 0)
     return Findings(in_columns, ordered[:FAULTS_KEPT], more + len(ordered[FAULTS_KEPT:]), bad)

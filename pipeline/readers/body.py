@@ -24,6 +24,8 @@ from .wording import counted, on_lines, quoted
 
 SAMPLE = 60
 
+_SUMMARY = re.compile(r"(?i)(?:totals?|sum|mean|average|avg|median|st(?:d|d? ?dev))[.:]?")
+
 
 def spread(indices: Index, most: int = SAMPLE) -> Index:
     """Some of them, evenly from the first to the last."""
@@ -86,6 +88,20 @@ def _too_short(lines: Lines, indices: Index, rows: Rows, separator: str, numeric
         return shorter[:0]  # this writer leaves off empty cells at the end
     full = lines[indices[np.argmax(rows.counts >= numeric)]]
     return shorter[[_misplaced(lines[index], full) for index in indices[shorter]]]
+
+
+def _summaries(lines: Lines, indices: Index, separator: str) -> Damage:
+    """A spreadsheet's totals under the table would pass for rows, if their label is not read."""
+
+    def labelled(row: int) -> bool:
+        return any(map(_SUMMARY.fullmatch, split(lines[indices[row]], separator)))
+
+    last = [] if labelled(0) else range(max(1, len(indices) - 4), len(indices))
+    return Damage(
+        np.array([row for row in last if labelled(row)], np.int64),
+        lambda row: f"{quoted(lines[indices[row]])} sums up other rows, and is no measurement.",
+        "Remove it.",
+    )
 
 
 def _unnamed_doubt(header: Header, sample: Sequence[Sequence[str]], numeric: int, mark: str) -> str:
@@ -177,4 +193,5 @@ def make_table(
         return text + " Has a decimal comma slipped in among the points?" * slipped
 
     damage = Damage(np.union1d(long, short), problem, "Give the row one cell for each column.")
-    return replace(table, doubt=doubt, damage=[damage] if len(damage.rows) else [])
+    found = (damage, _summaries(lines, indices, separator))
+    return replace(table, doubt=doubt, damage=[each for each in found if len(each.rows)])

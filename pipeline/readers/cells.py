@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from hefit.fits.arrays import Array, Mask
 
+from ..units import is_unit
 from .table import Table
 from .wording import quoted
 
@@ -89,6 +90,12 @@ class Numbers:
             if re.fullmatch(_DOUBTFUL[other], text):
                 remedy += f' (if it marks thousands, set decimal = "{MARK_NAMES[self.mark]}")'
             return problem, remedy
+        if (parts := re.fullmatch(r"[-+−.,\d]+(?:[eE][-+]?\d+)? *(.{1,30})", text)) is not None:
+            if is_unit(parts[1]):
+                return f"{quoted(text)} is a number with a unit.", "Put the unit in the header."
+            if re.match(r"\(\d|±|\+/?-", parts[1]):
+                problem = f"{quoted(text)} is a number with an uncertainty."
+                return problem, "Give the uncertainty a sigma_ column of its own."
         return f"{quoted(text)} is not a number.", ""
 
 

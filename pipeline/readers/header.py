@@ -9,7 +9,7 @@ from itertools import pairwise
 from ..unit_spelling import NO_UNIT
 from ..units import is_unit
 from .headings import Heading, has_unit, heading, unbracketed
-from .layout import comment, is_blank, shape
+from .layout import NUMBER, comment, is_blank, shape
 from .lines import split
 from .options import SPACES
 
@@ -20,6 +20,7 @@ _BRACKETED = r"\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\)"
 _WORD = re.compile(rf'"[^"]*"|(?:{_BRACKETED}|\S)+')
 _WORD_AND_UNIT = re.compile(rf'"[^"]*"|(?:{_BRACKETED}|\S)+(?: ?/ \S+| (?:{_BRACKETED}))?')
 _UP_TO_UNIT = re.compile(rf"\S.*?(?:{_BRACKETED}|$)(?=\s|$)")
+_QUANTITY = re.compile(r"(?:^|[\s=])[\d.]+ \w+$")
 _FREE_TEXT = re.compile(r"(?i)comments?|notes?|remarks?")
 _DATE_AND_TIME = re.compile(r"\d+[-/.]\d+[-/.]\d+ \d+:\d+")
 _LONGEST = 20_000  # characters of a header whose columns are told apart by spaces
@@ -59,7 +60,9 @@ class _Candidate:
 
     @property
     def has_units(self) -> bool:
-        return not self.is_units and any(map(has_unit, self.cells))
+        """Whether it names columns with units, unlike "Run 7, at 4.2 K" and "Path (cm), 1.01"."""
+        named = [cell for cell in self.cells if has_unit(cell) and not _QUANTITY.search(cell)]
+        return bool(named) and not self.is_units and NUMBER not in shape(self.cells)
 
     @property
     def plain(self) -> bool:
@@ -79,11 +82,11 @@ def _by_position(line: str, row: str) -> list[str]:
     return [" ".join(words) for words in cells]
 
 
-def _ways(text: str, separator: str, commented: bool) -> Iterator[list[str]]:
-    """A header in a comment, or over aligned columns, need not be separated like its rows."""
+def _ways(text: str, separator: str) -> Iterator[list[str]]:
+    """A header that was typed, or stands in a comment, need not be separated like its rows."""
     if separator != SPACES:
         yield split(text, separator)
-    if (commented or separator == SPACES) and len(text) < _LONGEST:
+    if len(text) < _LONGEST:
         text = text.strip()
         yield [cell.strip(' "') for cell in re.split(r"\s*\t\s*", text)]
         yield [cell.strip(' "') for cell in re.split(r"\s{2,}|\t", text)]
@@ -125,14 +128,15 @@ def _candidate(index: int, line: str, separator: str, rows: Sequence[str]) -> _C
         text = text[label.end() :]
     lengths = [len(shape(split(row, separator))) for row in rows]
     usual = Counter(lengths).most_common(1)[0][0]
-    ways = [_trimmed(cells) for cells in _ways(text, separator, remark is not None)]
+    ways = [_trimmed(cells) for cells in _ways(text, separator)] or [[]]
 
     def candidate(cells: list[str], exact: bool) -> _Candidate:
         return _Candidate(index, cells, remark is not None, exact, separator != SPACES)
 
     if remark is not None and ways[0][:1] == [""] and len(ways[0]) == max(lengths) + 1:
         del ways[0][0]  # a separator after the comment's mark
-    if separator != SPACES and (len(ways[0]) > 1 or remark is None):
+    titled = remark is None and not any(has_unit(cell) for cells in ways for cell in cells)
+    if separator != SPACES and (len(ways[0]) > 1 or titled):
         return candidate(ways[0], len(ways[0]) in (*lengths, len(split(rows[0], separator))))
     for cells in ways:
         free = len(cells) == usual + 1 and _FREE_TEXT.fullmatch(cells[-1])

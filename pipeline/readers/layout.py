@@ -113,6 +113,8 @@ def is_row(cells: Sequence[str], usual: str, separator: str) -> bool:
     filled = [cell for cell in cells if cell]
     if all(map(is_marker, filled)):
         return bool(filled)
+    if NUMBER not in own and all(cell == "-" or is_unit(cell) for cell in filled):
+        return False
     places = [i for i, letter in enumerate(usual[: len(cells)]) if letter == NUMBER]
     if any(own[i : i + 1] in (WORD, STAMP) and _names_a_column(cells, i) for i in places):
         return False

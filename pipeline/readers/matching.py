@@ -18,7 +18,7 @@ from .cells import numbers
 from .headings import heading, key
 from .options import Options
 from .table import Table
-from .wording import listed, quoted
+from .wording import counted, listed, quoted
 
 if TYPE_CHECKING:
     from hefit.schemas.base import ColumnSpec, Schema
@@ -172,7 +172,7 @@ class _Matcher:
     def present(self) -> str:
         headings = self.match.table.headings
         if not any(each.text for each in headings):
-            return f"No header was found over the {len(headings)} columns."
+            return f"No header was found over the {counted(len(headings), 'column')}."
         return f"The columns are {listed([quoted(h.text) for h in headings if h.text], most=12)}."
 
     def take(self, name: str, choices: list[Choice]) -> None:
@@ -243,13 +243,15 @@ class _Matcher:
         self.match.missing.append(names)
         unused = {key(self.match.table.headings[i].name): i for i in reversed(self.match.unused)}
         near = [(n, unused[k]) for n in names for k in get_close_matches(key(n), unused, 1, 0.7)]
+        lost = self.match.table.separator and not self.match.chosen and len(self.match.missing) == 1
+        elsewhere = " If the header is on another line, give header_line." if lost else ""
         example = self.example(names[0], "NAME OR NUMBER")
         for name, index in near[:1]:
             example = self.example(name, self.pointer(index), self.match.table.headings[index].unit)
         self.fault(
             None,
             f"{ABSENT} {listed(names, 'or')}{reason}. {self.present()}",
-            f"Say which it is, and its unit, with the setting {example}.",
+            f"Say which it is, and its unit, with the setting {example}.{elsewhere}",
         )
 
 

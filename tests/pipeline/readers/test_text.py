@@ -1,6 +1,7 @@
 """The same three rows, saved in every way that we know of."""
 
 import gzip
+import hashlib
 
 import pytest
 
@@ -40,6 +41,7 @@ FORMS = {
     "aligned": "  P (atm)   c (m/s)\n  -------   -------\n" + ALIGNED,
     "aligned by tabs": "pressure [atm]\tvelocity [m/s]\n" + ROWS.replace(",", "\t\t"),
     "aligned units": "  Pressure  Velocity\n  atm       m/s\n" + ALIGNED,
+    "a typed header over tabs": "P [atm] c [m/s]\n" + ROWS.replace(",", "\t"),
     "quoted names over spaces": '"P atm" "c m/s"\n' + SPACED,
     "decimal commas": "P [atm];c [m/s]\n" + COMMAS,
     "decimal commas, tabs": "P [atm]\tc [m/s]\n" + COMMAS.replace(";", "\t"),
@@ -62,6 +64,7 @@ FORMS = {
     "units row": "P,c\natm,m/s\n" + ROWS,
     "units row in brackets": "P,c\n(atm),[m/s]\n" + ROWS,
     "units row that repeats": HEAD + "atm,m/s\n" + ROWS,
+    "units row with dashes": "n,m,P,c\n-,-,atm,m/s\n" + each("1,2,"),
     "Origin": "Pressure\tVelocity\natm\tm/s\ngauge A\tfirst echo\n" + ROWS.replace(",", "\t"),
     "Origin without units": HEAD + "gauge A,first echo\n" + ROWS,
     "groups over names": "Cell,Sound\n" + PLAIN,
@@ -114,14 +117,22 @@ def test_another_code_page_needs_its_setting(values, refused):
     assert values(data, encoding="cp437")["delay"] == [-2.5e-6]
 
 
-def test_gzip(values):
-    assert values(gzip.compress(PLAIN.encode("utf-16"))) == EXPECTED
+def test_gzip(values, read):
+    data = gzip.compress(PLAIN.encode("utf-16"))
+    assert values(data) == EXPECTED
+    assert read(data).sha256 == hashlib.sha256(data).hexdigest()
 
 
 def test_lines_are_counted_as_in_an_editor(read):
     text = "# a\n\n" + HEAD + between("\n# b")
     for end in ("\n", "\r\n", "\r"):
         assert list(read(text.replace("\n", end)).lines) == [4, 7, 8]
+
+
+@pytest.mark.parametrize("title", ["Run 7, at 4.2 K", "Path (cm),1.01", "# in (cm), and (s)"])
+@pytest.mark.parametrize("mark", [",", "\t"])
+def test_a_title_with_a_unit_is_not_the_header(values, title, mark):
+    assert values(f"{title}\nx{mark}y\n1.5{mark}2.5\n", "polynomial") == {"x": [1.5], "y": [2.5]}
 
 
 def test_no_header(values, refused):

@@ -39,6 +39,16 @@ def test_overload_markers(refused, cell):
     assert "overload" in fault.problem
 
 
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [("Total,3,6", "sums up"), (",3,6 mV", "with a unit"), (",3,6.0(2)", "with an uncertainty")],
+)
+def test_other_things_that_are_no_readings(refused, row, words):
+    [fault] = refused(f",x,y\n,1,2\n,2,4\n{row}\n", "polynomial").faults
+    assert fault.line == 4
+    assert words in fault.problem
+
+
 def test_a_large_number_is_no_marker(values):
     assert values("x,y\n1,5.15e37\n2,1e40\n", "polynomial")["y"] == [5.15e37, 1e40]
 
@@ -52,6 +62,12 @@ def test_the_sign_of_a_delay(refused):
     error = refused("P (atm),delay (us)\n0.001,0.001\n2,2.5\n-1,1.5\n3,-3.6\n")
     assert [fault.line for fault in error.faults] == [3]
     assert "wrong sign" in str(error)
+
+
+def test_a_whole_column_of_the_wrong_sign_cannot_be_skipped(refused):
+    text = "P (atm),delay (us)\n0.01,0.014\n1,1.3\n2,2.5\n3,3.6\n"
+    [fault] = refused(text, on_invalid="skip").faults
+    assert "3 of 4 rows" in fault.problem
 
 
 def test_a_sigma_may_be_zero_but_not_negative_or_missing(refused):
