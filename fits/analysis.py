@@ -13,6 +13,8 @@ from .views import Axis, Table, Views
 if TYPE_CHECKING:
     from .engine.solver import Solution
 
+EXPECTED = "expected"
+
 
 @dataclass(frozen=True)
 class Value:
@@ -45,6 +47,9 @@ class Outcome:
     groups: Index | None = None  # each residual's series, such as its isochore
     group_names: Sequence[str] = ()
     relative: bool = False  # with no sigmas stated: whether the residuals are fractions
+    # Relative weights taken from noisy data favour the low points, and bias the fit. With the
+    # model's value for each row here, the fit is made once more with that as the column EXPECTED.
+    expected: Array | None = None
     tied: Mapping[str, Value] = field(default_factory=dict)  # parameters that settings fix
     by_products: Mapping[str, Value] = field(default_factory=dict)  # other results of the data
     model: Mapping[str, Any] = field(default_factory=dict)  # becomes `Fitted.model`

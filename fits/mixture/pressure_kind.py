@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..analysis import Analysis, Outcome, Simulation
+from ..analysis import EXPECTED, Analysis, Outcome, Simulation
 from ..arrays import Array, Columns
 from ..engine import Parameter, fit_surface
 from ..errors import RowError, SettingError
@@ -87,7 +87,8 @@ def fit(columns: Columns, settings: Settings) -> Outcome:
     scale, b34 = settings["scale"] or DEFAULT_SCALE, settings["b34"]
     volumes = [settings["volume_3"], settings["volume_4"]]
     stated = stated_sigmas(columns, MEASURED, settings)
-    noise = stated or {"temperature": 0 * x3, "x3": 0 * x3, "pressure": pressure}
+    size = columns.get(EXPECTED, pressure)
+    noise = stated or {"temperature": 0 * x3, "x3": 0 * x3, "pressure": size}
     low, high = temperature_range(scale)
 
     def model(inputs: Array, values: Array) -> Array:
@@ -110,7 +111,8 @@ def fit(columns: Columns, settings: Settings) -> Outcome:
         weighted=bool(stated),
     )
     kept = {"volumes": volumes, "scale": scale, "b34": b34}
-    return Outcome(solution, noise, X3_AXIS, x3, relative=True, model=kept)
+    expected = None if stated else pressure - solution.residuals * size
+    return Outcome(solution, noise, X3_AXIS, x3, relative=True, expected=expected, model=kept)
 
 
 def simulate(settings: Settings, random: np.random.Generator) -> Table:

@@ -41,8 +41,8 @@ UNITS = {
 }
 
 
-def _from_pressure(pressure: Array, settings: Settings) -> dict[str, Array]:
-    scale, depth = settings["scale"], settings["depth"]
+def _from_pressure(pressure: Array, scale: str, settings: Settings) -> dict[str, Array]:
+    depth = settings["depth"]
     head = hydrostatic_head(BAR * pressure, depth, scale, bath_density(depth, settings))
     columns = {
         "pressure": pressure,
@@ -115,7 +115,9 @@ def compute(settings: Settings) -> Table:
     thermometer = settings.upstream("thermometer") or settings.source
     scale = _scale_of_readings(thermometer, settings) if thermometer else settings["scale"]
     if name == "pressure":
-        columns = _from_pressure(settings["pressure"], settings)
+        # The scale also names the bath's isotope, which need not be the thermometer's.
+        scale = settings["scale"] if settings.given("scale") or scale not in SCALE_NAMES else scale
+        columns = _from_pressure(settings["pressure"], str(scale), settings)
     elif name == "temperature":
         columns = {"temperature": settings["temperature"]}
         if not (thermometer or target):

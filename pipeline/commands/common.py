@@ -126,7 +126,15 @@ def shown(path: Path) -> str:
     return os.path.relpath(path) if inside else str(path)
 
 
-def check_output(path: Path, inputs: Iterable[Path | str] = ()) -> None:
-    """Refuse to write over a file that the command reads."""
-    if any(Path(each).resolve() == path.resolve() for each in inputs):
-        raise click.UsageError(f"{path} is one of the inputs, and would be lost. Name another.")
+def page_path(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
+    """Refuse to write a page over anything but a page."""
+    if path and path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if not file.read(14).lower().startswith((b"<!doctype html", b"<html")):
+                raise click.BadParameter(f"{path} is not a page, and would be lost. Name another.")
+    return path
+
+
+def report_option(about: str) -> Callable[[F], F]:
+    kind = click.Path(path_type=Path, dir_okay=False)
+    return click.option("--report", type=kind, metavar="PAGE", callback=page_path, help=about)

@@ -14,10 +14,10 @@ from ..request import Files
 from ..study.file import find
 from .common import (
     OneOf,
-    check_output,
     file_and_line,
     fit_names,
     json_option,
+    report_option,
     sampling_of,
     sampling_options,
     say,
@@ -67,9 +67,7 @@ def peek(file: str, kind: str | None, values: dict[str, str], as_json: bool) -> 
 @click.argument("files", nargs=-1, required=True, type=click.Path(), metavar="FILE...")
 @set_option
 @click.option("--exclude", "rows", multiple=True, metavar="FILE:LINE", help="Leave a row out.")
-@click.option(
-    "--report", type=click.Path(path_type=Path), metavar="PAGE", help="Write an HTML page."
-)
+@report_option("Write an HTML page.")
 @sampling_options
 @json_option
 def quick(
@@ -92,8 +90,6 @@ def quick(
     from ..quick import fit_files
     from ..report.terminal import result_text
 
-    if report:
-        check_output(report, files)
     excluded, sampling = [file_and_line(row) for row in rows], sampling_of(**draws)
     try:
         summary, _ = fit_files(kind, files, values, sampling, excluded)
@@ -175,8 +171,9 @@ def add(
 @click.command()
 @click.argument("rows", nargs=-1, required=True, metavar="FILE:LINE...")
 @click.option("--why", required=True, help="The reason, which every report will give.")
+@click.option("--fit", metavar="NAME", shell_complete=fit_names, help="Of this fit alone.")
 @study_option
-def exclude(rows: tuple[str, ...], why: str, study: Path | None) -> None:
+def exclude(rows: tuple[str, ...], why: str, fit: str | None, study: Path | None) -> None:
     """Leave a row out of the study's fits.
 
     The row is recorded in study.toml by its content, so editing the file cannot move the exclusion
@@ -191,5 +188,5 @@ def exclude(rows: tuple[str, ...], why: str, study: Path | None) -> None:
     if not why.strip():
         raise click.UsageError("Give the reason after --why.")
     for file, line in [file_and_line(row) for row in rows]:
-        name, fits = intake.exclude(find(study), tell, file, line, why)
+        name, fits = intake.exclude(find(study), tell, file, line, why, fit)
         say(f"{name}, line {line} is left out of {', '.join(fits)}. To fit again:  hefit run")

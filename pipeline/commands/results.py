@@ -9,11 +9,13 @@ from .. import disk
 from ..report.terminal import changes_text, columns_text, result_text, sweep_text
 from ..study.file import find
 from ..study.results import current_result, last_result, past_result, status_of
+from ..study.store import EXPORT, EXPORT_MARK
 from .common import (
     OneOf,
     fit_names,
     fits_argument,
     json_option,
+    report_option,
     run_option,
     sampling_of,
     sampling_options,
@@ -126,9 +128,12 @@ def export(
         for name in names
     ]
     for name, stored in zip(names, results, strict=True):
-        place = state.store.folder / name / ("export" if number is None else f"export-run-{number}")
+        place = state.store.folder / name / (EXPORT if number is None else f"export-run-{number}")
         if output:
             place = output / name if len(names) > 1 else output
+        elif number is None:
+            state.store.set_export_aside(name, stored)
+            disk.write(place / EXPORT_MARK, stored.fingerprint)
         for each in formats or FORMATS:
             for file, data in files_of(stored.result, stored.plots, each).items():
                 disk.write(place / file, data)
@@ -138,12 +143,7 @@ def export(
 @click.command()
 @set_option
 @click.option("--save", is_flag=True, help="Write the values into study.toml, and run.")
-@click.option(
-    "--report",
-    type=click.Path(path_type=Path),
-    metavar="PAGE",
-    help="Where a sweep's plots go. By default, results/_sweep.html.",
-)
+@report_option("Where a sweep's plots go. By default, results/_sweep.html.")
 @sampling_options
 @study_option
 @json_option

@@ -18,6 +18,7 @@ from .budget import STATISTICAL, Budget
 # With more rows χ² is a parabola, and a profile only costs passes over them.
 MOST_PROFILED = 1000
 LOPSIDED = 0.2
+WIDE = 0.3
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,12 @@ def _profile(parameter: Parameter, solution: Solution, quantity: Quantity, fitte
         return True
     value, error = fitted.values[name], quantity["budget"][STATISTICAL]
     ends = (interval.low, interval.high)
-    if error and any(end is None or abs(abs(end - value) / error - 1) > LOPSIDED for end in ends):
+    if parameter.log and (quantity["total"] or 0) > WIDE * value:
+        fitted.settings.warn(
+            f"{name} is uncertain by more than {100 * WIDE:.0f} %, where a linear budget cannot be "
+            "trusted. Quote the interval that --samples gives."
+        )
+    elif error and any(end is None or abs(abs(end - value) / error - 1) > LOPSIDED for end in ends):
         fitted.settings.warn(
             f"χ² is no parabola in {name}, so quote its profile interval, not ± one uncertainty. "
             "--samples gives an interval that includes the calibrations."

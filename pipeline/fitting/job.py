@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hefit.fits.analysis import Analysis, Outcome
+from hefit.fits.analysis import EXPECTED, Analysis, Outcome
 from hefit.fits.arrays import Columns, Index
 from hefit.fits.errors import HefitError, RowError
 from hefit.fits.settings import Fitted, Settings
@@ -80,8 +80,13 @@ class Job:
         }
 
     def fit(self, data: Columns, settings: Settings) -> tuple[Outcome, Fitted]:
+        warnings, notes = settings.remarks.warnings, settings.remarks.notes
+        said = len(warnings), len(notes)
         with self.located(), np.errstate(all="ignore"):
             outcome = self.analysis.fit(data, settings)
+            if outcome.expected is not None:
+                del warnings[said[0] :], notes[said[1] :]
+                outcome = self.analysis.fit({**data, EXPECTED: outcome.expected}, settings)
         others = {**outcome.tied, **outcome.by_products}
         values = {name: float(each.value) for name, each in others.items()}
         return outcome, Fitted(self.kind, outcome.solution.values | values, outcome.model, settings)

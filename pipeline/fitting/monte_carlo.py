@@ -69,11 +69,18 @@ def _draw_fit(
             raise HefitError(f"The draw of {upstream.name} failed.")
         fits[setting] = fitted
     settings = replace(job.binding.settings(steps, fits), previous=each.fitted)
-    data = dict(job.reduce(settings, steps))
+    measured = job.reduce(settings, steps)
+    data = dict(measured)
     random = _random(seed, number, f"{job.name}#")
     for name, sigma in each.noise.items():
         data[name] = data[name] + sigma * random.standard_normal(len(data[name]))
     outcome, fitted = job.fit(data, settings)
+    if parts := {name: v.parts for name, v in outcome.by_products.items() if v.parts}:
+        # These have a scatter of their own, which the noise of the main fit does not reproduce.
+        calm, _ = job.fit(measured, settings)
+        moves = random.standard_normal(len(next(iter(parts.values()))))
+        own = {n: v.value + float(moves @ v.parts) for n, v in calm.by_products.items() if v.parts}
+        fitted = replace(fitted, values={**fitted.values, **own})
     quantities = job.quantities(fitted)
     for name, unbounded in zip(outcome.solution.values, outcome.solution.at_upper, strict=True):
         if unbounded:

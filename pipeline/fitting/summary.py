@@ -136,9 +136,9 @@ def _used(job: Job, settings: Settings) -> dict[str, Used]:
 
 def _setting_warnings(job: Job, settings: Settings, budget: Budget) -> Iterator[str]:
     for name, entry in job.binding.entries.items():
-        if entry.origin != OWN or name in (NATURE.name, *reading_settings()):
+        if entry.origin in (DEFAULT, PINNED) or name in (NATURE.name, *reading_settings()):
             continue
-        if name not in settings.remarks.read:
+        if entry.origin == OWN and name not in settings.remarks.read:
             yield f"The setting {name} has no effect on this fit, with these files and settings."
         for stated in job.statements:
             if name in stated and stated[name].parsed.value != entry.parsed.value:

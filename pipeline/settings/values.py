@@ -13,6 +13,8 @@ from ..units import convert
 from .quantities import Written, is_list, read_quantities, read_quantity
 
 ANY_UNIT = "*"  # of a standard deviation whose column keeps the unit of its file
+SIGNS = {";": "semicolon", ",": "comma", ".": "point", "|": "bar", " ": "space"}
+SIGNS |= {"\t": "tab", "\\t": "tab"}
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,15 @@ class Parsed:
     value: Any
     sigma: Any = None
     names: bool = False
+
+    def same_as(self, other: "Parsed") -> bool:
+        one, two = self.value, other.value
+        if not (isinstance(one, Written) and isinstance(two, Written) and one.unit and two.unit):
+            return self.canonical() == other.canonical()
+        try:
+            return _converted(one.value, one.unit, two.unit, True) == two.value
+        except HefitError:
+            return False
 
     def canonical(self) -> list[Any]:
         """Plain JSON, whatever unit the value was written in."""
@@ -39,7 +50,7 @@ def as_text(raw: Any) -> str:
         return str(raw).lower()
     if isinstance(raw, list | tuple):
         return ", ".join(map(as_text, raw))
-    return str(raw).strip()
+    return str(raw).strip() or str(raw)
 
 
 def nearest(word: str, known: Iterable[str], listed: str = "") -> str:
@@ -68,7 +79,7 @@ def parse_many(setting: Setting, raw: Any) -> Parsed:
 
 def alternatives(setting: Setting, text: str) -> list[str]:
     """The values in a list, each as it would be written alone."""
-    if setting.type in ("names", "text", "table") or not is_list(text):
+    if setting.type in ("names", "text", "table") or text in SIGNS or not is_list(text):
         return [text]
     parts = [part.strip() for part in text.split(",")]
     if setting.type not in ("number", "sigma", "integer") or any(p[:1].isalpha() for p in parts):
@@ -96,7 +107,7 @@ def _parse(setting: Setting, text: str) -> Parsed:
         parts = [part for part in text.replace(",", " ").split() if part.casefold() != "none"]
         chosen = {_choice(part, words) for part in parts}
         return Parsed(tuple(choice for choice in setting.choices if choice in chosen))
-    if not text:
+    if not text.strip() and text not in SIGNS:
         raise SettingError("Give a value.")
     if setting.type == "choice" or text.casefold() in words:
         return Parsed(_choice(text, words))
@@ -111,6 +122,8 @@ def _parse(setting: Setting, text: str) -> Parsed:
 
 
 def _choice(text: str, words: dict[str, str]) -> str:
+    if SIGNS.get(text) in words:
+        return SIGNS[text]
     if text.casefold() not in words:
         choices = ", ".join(words.values())
         raise SettingError(f"Choose from {choices}. {nearest(text, words.values())}".rstrip())

@@ -121,7 +121,7 @@ def _setting(name: str, old: Basis, new: Basis) -> str | None:
         return cause
     if not (name in old["counted"] or (now and (now.names or after[1] == OWN))):
         return None
-    if not (was and now and was.canonical() == now.canonical()):
+    if not (was and now and was.same_as(now)):
         return cause
     if before[1] != after[1]:
         return f"{name} has moved from {PLACES[before[1]]} to {PLACES[after[1]]}"

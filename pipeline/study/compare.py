@@ -78,4 +78,7 @@ def between_runs(history: History, first: Run, second: Run) -> dict[str, Change]
             changes[name] = change(history.result(first, name), None, new["error"])
         elif old.get("fingerprint") != new.get("fingerprint"):
             changes[name] = change(history.result(first, name), history.result(second, name))
+        elif old.get("error") and new and not new["error"]:
+            same = history.result(second, name)
+            changes[name] = change(same, same) | {"causes": ["it no longer fails"]}
     return changes

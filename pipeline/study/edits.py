@@ -1,5 +1,7 @@
 """Changes to a study's file that keep its comments and its layout."""
 
+import contextlib
+import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +12,17 @@ from hefit.fits.errors import HefitError, SettingError
 
 from .. import disk
 from ..fitting.binding import bind
+from ..plain import fingerprint
 from ..records import Exclusion
 from ..settings.catalogue import check_known, settings_of
 from ..settings.overrides import keep_uncertainty, malformed_call
 from ..settings.values import as_text, nearest, parse
 from .file import NAME, StudyFile, from_text, read
+
+NOT_EDITABLE = (
+    f"hefit cannot edit {NAME} as it is laid out, and has left it as it is. Write each fit under a "
+    "line [fits.NAME], and each exclusion under a line [[exclude]]."
+)
 
 
 @dataclass(frozen=True)
@@ -28,16 +36,29 @@ class Edit:
 def edited(study: StudyFile, edits: Sequence[Edit]) -> StudyFile:
     if not edits:
         return study
-    document = tomlkit.parse(study.text)
-    for edit in edits:
-        table: Any = document
-        for key in edit.path[:-1]:
-            if key not in table:
-                inline = key == "columns"
-                table[key] = tomlkit.inline_table() if inline else tomlkit.table(key == "fits")
-            table = table[key]
-        _put(table, edit.path[-1], edit.value)
-    return from_text(study.folder, tomlkit.dumps(document))
+    document, wanted = tomlkit.parse(study.text), tomllib.loads(study.text)
+    try:
+        for edit in edits:
+            table: Any = document
+            plain = wanted
+            for key in edit.path[:-1]:
+                if key not in table:
+                    inline = key == "columns"
+                    table[key] = tomlkit.inline_table() if inline else tomlkit.table(key == "fits")
+                table, plain = table[key], plain.setdefault(key, {})
+            _put(table, edit.path[-1], edit.value)
+            plain[edit.path[-1]] = edit.value
+    except (TypeError, ValueError):
+        raise HefitError(NOT_EDITABLE) from None
+    return _checked(study, tomlkit.dumps(document), wanted)
+
+
+def _checked(study: StudyFile, text: str, wanted: Mapping[str, Any]) -> StudyFile:
+    """tomlkit can misplace a table among dotted keys, so the new text is read back."""
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        if fingerprint(tomllib.loads(text)) == fingerprint(wanted):
+            return from_text(study.folder, text)
+    raise HefitError(NOT_EDITABLE)
 
 
 def _put(table: Any, key: str, value: Any) -> None:
@@ -50,7 +71,7 @@ def _put(table: Any, key: str, value: Any) -> None:
     body.extend(tail)
 
 
-def with_exclusion(study: StudyFile, exclusion: Exclusion) -> StudyFile:
+def with_exclusion(study: StudyFile, exclusion: Exclusion, fit: str | None) -> StudyFile:
     entry: dict[str, Any] = {
         "file": exclusion.file,
         "cells": [*exclusion.cells],
@@ -58,8 +79,12 @@ def with_exclusion(study: StudyFile, exclusion: Exclusion) -> StudyFile:
     }
     if exclusion.occurrence > 1:
         entry["occurrence"] = exclusion.occurrence
+    if fit:
+        entry["fit"] = fit
+    wanted = tomllib.loads(study.text)
+    wanted["exclude"] = [*wanted.get("exclude", []), entry]
     text = f"{study.text.rstrip()}\n\n[[exclude]]\n{tomlkit.dumps(entry)}"
-    return from_text(study.folder, text)
+    return _checked(study, text, wanted)
 
 
 def save(before: StudyFile, after: StudyFile) -> None:

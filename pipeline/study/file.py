@@ -4,7 +4,7 @@ import glob
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ class StudyFile:
     title: str
     calibration: Mapping[str, Any]
     fits: Mapping[str, Mapping[str, Any]]
-    exclusions: Sequence[Exclusion]
+    exclusions: Sequence[tuple[Exclusion, str | None]]  # each for one fit, or for all
 
     @property
     def path(self) -> Path:
@@ -69,16 +69,23 @@ class StudyFile:
         found = glob.glob(pattern, root_dir=self.folder, recursive=True)  # noqa: PTH207
         return sorted(Path(each).as_posix() for each in found if (self.folder / each).is_file())
 
+    def found(self, name: str) -> list[str]:
+        """Those of a fit's files that are there."""
+        try:
+            return list(
+                dict.fromkeys(f for each in self.patterns(name) for f in self.matches(each))
+            )
+        except SettingError:
+            return []
+
     def files(self, name: str) -> list[str]:
-        files = []
         for pattern in self.patterns(name):
-            if not (found := self.matches(pattern)):
+            if not self.matches(pattern):
                 raise SettingError(
                     f'No file matches "{pattern}" in the study\'s folder. Correct files in '
                     f"[fits.{name}], or bring the file in with:  hefit add FILE --fit {name}"
                 )
-            files += found
-        return list(dict.fromkeys(files))
+        return self.found(name)
 
     def kind(self, name: str) -> str:
         if "kind" not in self.fits[name]:
@@ -95,9 +102,20 @@ class StudyFile:
 
     def request(self, name: str) -> Request:
         kind, files = self.kind(name), self.files(name)
-        exclusions = [each for each in self.exclusions if each.file in files]
         _, columns = split_columns(self.fits[name])
-        return Request(name, kind, files, self.given(name), columns, exclusions)
+        return Request(name, kind, files, self.given(name), columns, self.excluded(name, files))
+
+    def excluded(self, name: str, files: Sequence[str]) -> list[Exclusion]:
+        """The rows left out of a fit's files, however each path is written."""
+        return [
+            replace(each, file=file)
+            for each, fit in self.exclusions
+            for file in files
+            if fit in (None, name) and self.same_file(each.file, file)
+        ]
+
+    def same_file(self, one: str, other: str) -> bool:
+        return one == other or (self.folder / one).resolve() == (self.folder / other).resolve()
 
 
 def find(folder: Path | None) -> Path:
@@ -167,17 +185,13 @@ def _table(parent: Mapping[str, Any], key: str, prefix: str = "") -> dict[str, A
     return table
 
 
-def _exclusions(document: Mapping[str, Any]) -> list[Exclusion]:
+def _exclusions(document: Mapping[str, Any]) -> list[tuple[Exclusion, str | None]]:
+    def one(entry: Mapping[str, Any]) -> tuple[Exclusion, str | None]:
+        cells, occurrence = tuple(entry["cells"]), int(entry.get("occurrence", 1))
+        return Exclusion(str(entry["file"]), cells, str(entry["why"]), occurrence), entry.get("fit")
+
     try:
-        return [
-            Exclusion(
-                str(each["file"]),
-                tuple(each["cells"]),
-                str(each["why"]),
-                int(each.get("occurrence", 1)),
-            )
-            for each in document.get("exclude", [])
-        ]
+        return [one(entry) for entry in document.get("exclude", [])]
     except (KeyError, TypeError, ValueError):
         raise HefitError(
             f"Each [[exclude]] in {NAME} needs file, cells and why. Delete the faulty one, and "

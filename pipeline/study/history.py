@@ -73,13 +73,18 @@ class History:
         return Stored.from_bytes(self.fetch(sha256, what), what)
 
     def record(
-        self, study_text: str, fits: Mapping[str, Mapping[str, Any]], overrides: Mapping[str, str]
+        self,
+        study_text: str,
+        fits: Mapping[str, Mapping[str, Any]],
+        files: Mapping[str, str],
+        overrides: Mapping[str, str],
     ) -> Run:
         run: Run = {
             "number": max(self.numbers(), default=0) + 1,
             "time": datetime.now(UTC).isoformat(timespec="seconds"),
             "set": dict(overrides),
             "study": self.keep(study_text.encode()),
+            "files": files,
             "fits": fits,
         }
         disk.write(self._path(run["number"]), documents.encode(run))
@@ -89,7 +94,7 @@ class History:
         """Delete all but the last runs. Returns their numbers, and the bytes freed."""
         numbers = self.numbers()
         dropped, kept = numbers[:-keep], [self.run(number) for number in numbers[-keep:]]
-        wanted = {run["study"] for run in kept}
+        wanted = {sha256 for run in kept for sha256 in (run["study"], *run["files"].values())}
         for fit in (fit for run in kept for fit in run["fits"].values()):
             wanted |= {fit["result"], *fit["inputs"].values()}
         for stored in current:
@@ -107,8 +112,7 @@ class History:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise HefitError(f"{folder} is not an empty folder. Name a new one.")
         contents = {NAME: self.fetch(run["study"], f"the study of run {run['number']}")}
-        for fit in sorted(run["fits"].values(), key=lambda fit: fit["state"] == "current"):
-            contents |= {name: self.fetch(sha256, name) for name, sha256 in fit["inputs"].items()}
+        contents |= {name: self.fetch(sha256, name) for name, sha256 in run["files"].items()}
         for name in contents:
             if not (folder / name).resolve().is_relative_to(folder.resolve()):
                 kept = self.store.label(self.objects / digest(contents[name]))

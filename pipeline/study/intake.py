@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -165,32 +166,37 @@ def _pinned(study: StudyFile, store: Store, name: str, tell: Tell) -> StudyFile:
     return evaluation.study
 
 
-def exclude(folder: Path, tell: Tell, file: str, line: int, why: str) -> tuple[str, list[str]]:
-    """Leave a row out. Returns the file's name in the study, and the fits that read it."""
+def exclude(
+    folder: Path, tell: Tell, file: str, line: int, why: str, fit: str | None = None
+) -> tuple[str, list[str]]:
+    """Leave a row out. Returns the file's name in the study, and the fits that lose the row."""
     from ..ingest import exclusion_at
 
     store = Store(folder)
     with store.locked(tell):
         study = read(folder)
-        name, fits = _find(study, file)
-        stages = Evaluation(Status(study, store), tell).stages(fits[0])
-        exclusion = exclusion_at(Files(folder).read(name), name, line, why, stages.options)
-        for other in study.exclusions:
-            if (other.file, other.cells, other.occurrence) == (
-                name,
-                exclusion.cells,
-                exclusion.occurrence,
-            ):
+        name, fits = _find(study, file, study.chosen([fit] if fit else []))
+        data, evaluation = Files(folder).read(name), Evaluation(Status(study, store), tell)
+        rows = {exclusion_at(data, name, line, why, evaluation.stages(f).options) for f in fits}
+        if len(rows) > 1:
+            raise HefitError(
+                f"Line {line} of {name} is another row for each of the fits {', '.join(fits)}. "
+                "Say which is meant with --fit."
+            )
+        exclusion = rows.pop()
+        for other in study.excluded(fits[0], [name]):
+            if replace(other, why=why) == exclusion:
                 raise HefitError(f"{name}, line {line} is left out already ({other.why}).")
-        save(study, with_exclusion(study, exclusion))
+        save(study, with_exclusion(study, exclusion, fit))
     return name, fits
 
 
-def _find(study: StudyFile, file: str) -> tuple[str, list[str]]:
+def _find(study: StudyFile, file: str, fits: Sequence[str]) -> tuple[str, list[str]]:
     readers: dict[str, list[str]] = {}
-    for fit in study.fits:
-        for name in {name for pattern in study.patterns(fit) for name in study.matches(pattern)}:
-            readers.setdefault(name, []).append(fit)
+    for fit in fits:
+        for name in study.found(fit):
+            first = next((each for each in readers if study.same_file(each, name)), name)
+            readers.setdefault(first, []).append(fit)
     places = (Path(file).resolve(), (study.folder / file).resolve())
     found = [name for name in readers if (study.folder / name).resolve() in places]
     found = found or [name for name in readers if Path(name).name == Path(file).name]

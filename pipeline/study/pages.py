@@ -7,12 +7,22 @@ from ..results import Change, Entry
 from ..version import VERSION
 from .compare import between_runs
 from .documents import Damaged
+from .status import Status
 from .store import STUDY, Stored
 from .update import Update
 
 
-def _key(stored: Stored) -> str:
-    return fingerprint([VERSION, stored.sha256])
+def _key(stored: Stored, notice: str) -> str:
+    return fingerprint([VERSION, stored.sha256, notice])
+
+
+def _notice(update: Update, name: str) -> str:
+    """What a page says if it is the result of a `--set` that the study does not hold."""
+    if update.base.text == update.study.text:
+        return ""
+    status = Status(update.base, update.store, update.results, update.status.files)
+    causes = "; ".join(status.causes(name))
+    return causes and f"Made with --set, and so not the result of study.toml ({causes})."
 
 
 def refresh_pages(update: Update, to_draw: Sequence[str]) -> None:
@@ -21,7 +31,13 @@ def refresh_pages(update: Update, to_draw: Sequence[str]) -> None:
     entries = [update.status.entry(name) for name in update.study.fits]
     for entry in entries:
         name, stored = entry["name"], update.status.stored(entry["name"])
-        if stored and entry["result"] and store.has(name, "report", _key(stored)):
+        if moved := store.set_export_aside(name, stored if entry["result"] else None):
+            update.tell(f"{name}: the export of its earlier result is now {store.label(moved)}.")
+        if (
+            stored
+            and entry["result"]
+            and store.has(name, "report", _key(stored, _notice(update, name)))
+        ):
             continue
         if entry["result"] and name in to_draw:
             update.guarded(name, lambda name: _draw(update, name))
@@ -36,7 +52,9 @@ def _draw(update: Update, name: str) -> None:
 
     stored = update.status.stored(name)
     assert stored is not None
-    update.put(name, "report", _key(stored), fit_page(stored.result, stored.plots, in_study=True))
+    notice = _notice(update, name)
+    page = fit_page(stored.result, stored.plots, in_study=True, notice=notice)
+    update.put(name, "report", _key(stored, notice), page)
 
 
 def _withdraw(update: Update, entry: Entry, with_index: bool) -> None:
@@ -58,11 +76,12 @@ def _withdraw(update: Update, entry: Entry, with_index: bool) -> None:
 def _index(update: Update, entries: Sequence[Entry]) -> None:
     stored = [update.status.stored(entry["name"]) for entry in entries]
     shown = [{**entry, "result": s and s.sha256} for entry, s in zip(entries, stored, strict=True)]
-    key = fingerprint([VERSION, update.study.title, shown, update.history.numbers()[-1:]])
+    title = update.study.title + ("" if update.base.text == update.study.text else ", with --set")
+    key = fingerprint([VERSION, title, shown, update.history.numbers()[-1:]])
     if not update.store.has(STUDY, "index", key):
         from ..report.pages import study_page
 
-        page = study_page(update.study.title, entries, _last_changes(update))
+        page = study_page(title, entries, _last_changes(update))
         update.store.put(STUDY, "index", key, page)
 
 

@@ -1,5 +1,6 @@
 """What a change of settings does to a study: before and after, or over a list of values."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,9 +8,11 @@ from typing import Any
 
 from hefit.fits.errors import HefitError
 
+from ..fitting.binding import bind
 from ..fitting.workers import Sampling
-from ..request import CallError
+from ..request import PINNED, CallError
 from ..results import Change
+from ..settings.catalogue import settings_of
 from ..settings.overrides import malformed_call
 from ..settings.values import alternatives, as_text, parse
 from .compare import change
@@ -86,6 +89,17 @@ def _before(study: StudyFile, store: Store, tell: Tell) -> Evaluation:
     return before
 
 
+def _pin_failed(before: Evaluation, overrides: Mapping[str, Any]) -> None:
+    """A fit that has never run would later pin the new value, and take old records for new."""
+    keys = {place_of(before.study, key)[1] for key in overrides}
+    for name in before.errors:
+        with contextlib.suppress(HefitError):
+            written = bind(settings_of(before.study.kind(name)), before.study.given(name), name)
+            unfixed = [key for key, entry in written.entries.items() if entry.origin == PINNED]
+            if before.status.stored(name) is None:
+                before.pin(name, [key for key in unfixed if written.declared[key].pins in keys])
+
+
 def _after(before: Evaluation, overrides: Mapping[str, Any], tell: Tell) -> Evaluation:
     study, notes = overridden(before.study, overrides)
     for note in notes:
@@ -120,6 +134,7 @@ def _what_if(
         return _changes(stored, {}, after), Evaluation(Status(study, store), tell), after
     overridden(study, overrides)  # A mistyped key is refused before any work is done.
     before = _before(study, store, tell)
+    _pin_failed(before, overrides)
     after = _after(before, overrides, tell)
     return _changes(before.results, before.errors, after), before, after
 

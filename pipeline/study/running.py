@@ -73,9 +73,11 @@ def _check_readable(update: Update) -> None:
 
 
 def _check_exclusions(study: StudyFile, tell: Tell) -> None:
-    for file in dict.fromkeys(each.file for each in study.exclusions):
-        if not (study.folder / file).is_file():
+    for file, fit in dict.fromkeys((each.file, fit) for each, fit in study.exclusions):
+        fits = [name for name in study.fits if fit in (None, name)]
+        if not any(study.same_file(file, other) for name in fits for other in study.found(name)):
+            who = f"no fit named {fit}" if fit else "no fit"
             tell(
-                f"study.toml leaves out rows of {file}, but there is no such file. If it was "
-                "renamed, its rows are in the fit again: correct the name under [[exclude]]."
+                f"Warning: study.toml leaves out rows of {file}, which {who} "
+                "reads. If a name has changed, they count again: correct it under [[exclude]]."
             )

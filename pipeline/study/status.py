@@ -78,10 +78,7 @@ class Status:
 
     def attempt(self, name: str) -> str:
         """A key for all that a failure may have come from."""
-        try:
-            hashes = [self.files.sha256(file) for file in self.study.files(name)]
-        except HefitError:
-            hashes = []
+        hashes = [self.files.sha256(file) for file in self.study.found(name)]
         study = self.study
         return fingerprint([study.calibration, study.fits, study.exclusions, hashes])
 
@@ -91,10 +88,6 @@ class Status:
         failure = self.store.stamps(name).get("failure")
         if causes and failure and failure["key"] == self.attempt(name):
             state, causes = "failed", [failure["message"]]
-        try:
-            files = self.study.files(name)
-        except HefitError:
-            files = []
         stored = self.stored(name)
         return Entry(
             name=name,
@@ -102,7 +95,7 @@ class Status:
             state=state,
             causes=causes,
             uses=self.uses(name),
-            files=files,
+            files=self.study.found(name),
             result=stored.result if stored and not causes else None,
         )
 

@@ -6,6 +6,7 @@ hash, and with a key for all that it was made from.
 """
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,6 +29,7 @@ OUTPUTS = {
     "index": "index.html",
 }
 STAMPS = "stages.json"
+EXPORT, EXPORT_MARK = "export", ".result"
 STUDY = ""  # in place of a fit's name, for the outputs of the whole study
 
 
@@ -113,6 +115,15 @@ class Store:
         data = content.encode() if isinstance(content, str) else content
         disk.write(self.path(fit, stage), data)
         self.stamp(fit, stage, {"key": key, "sha256": digest(data)})
+
+    def set_export_aside(self, fit: str, current: Stored | None) -> Path | None:
+        """Rename a fit's export if it is not of the current result, and return its new path."""
+        folder = self.folder / fit / EXPORT
+        mark = folder / EXPORT_MARK
+        if not mark.is_file() or (current and mark.read_text() == current.fingerprint):
+            return None
+        names = (folder.with_name(f"{EXPORT}-outdated-{number}") for number in itertools.count(1))
+        return folder.rename(next(name for name in names if not name.exists()))
 
     def fits(self) -> list[str]:
         """The names of all that have outputs here."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -154,10 +155,25 @@ class Update(Evaluation):
             for name in fits:
                 if stored := self.status.stored(name):
                     self.history.keep(stored.data, stored.sha256)
-            self.history.record(self.study.text, fits, overrides)
+            self.history.record(self.study.text, fits, self._files(), overrides)
         for name in self.store.fits():
             if name not in self.study.fits:
                 self.store.remove(name)
+
+    def _files(self) -> dict[str, str]:
+        """Keep every file that the study names now, those of stale and failed fits too."""
+        study, files, kept = self.study, self.status.files, {}
+        for name in study.fits:
+            named = [
+                v for v in {**study.calibration, **study.fits[name]}.values() if isinstance(v, str)
+            ]
+            for file in [*study.found(name), *filter(files.exists, named)]:
+                sha256 = files.sha256(file)
+                with contextlib.suppress(DataError):  # such as a file beyond the limit of size
+                    held = sha256 and (self.history.objects / sha256).exists()
+                    kept[file] = str(sha256) if held else self.history.keep(files.read(file))
+                files.release()
+        return kept
 
     def _logged(self, name: str, earlier: dict[str, object] | None) -> dict[str, object]:
         entry, stored = self.status.entry(name), self.status.stored(name)

@@ -126,3 +126,12 @@ def test_shell_completion(study, process, words, expected):
     asked = {"COMP_WORDS": f"hefit {words}", "COMP_CWORD": str(len(words.split()))}
     running = process(env={**os.environ, **asked, "_HEFIT_COMPLETE": "bash_complete"})
     assert running.communicate()[0].split() == [f"plain,{expected}"]
+
+
+def test_a_pressure_is_read_on_the_thermometers_scale(chain, command):
+    chain.edit('thermometer/*.csv"]', 'thermometer/germanium_vapour.csv"]\nscale = "t58"')
+    command("fit", "germanium")
+    asked = ("calc", "temperature", "--set", "pressure=5 kPa", "--json")
+    ways = [("--set", "scale=t58"), ("--from", "germanium"), ("--set", "thermometer=germanium")]
+    found = {command(*asked, *way).json["rows"][0]["temperature"] for way in ways}
+    assert len(found) == 1 and command(*asked).json["rows"][0]["temperature"] not in found

@@ -64,3 +64,19 @@ def test_a_dask_cluster_gives_the_same_numbers(study, command, process):
             process(*QUICK, "--scheduler", cluster.scheduler_address).communicate()[0]
         )
     assert drawn(there) == drawn(command(*QUICK).json)
+
+
+def test_the_cube_law_is_drawn_with_its_own_scatter(study):
+    critical = hefit.fit("sound", "raw_data/cold.csv", c0="238.30(0) m/s", samples=300)["P_c"]
+    assert critical.monte_carlo["std"] == approx(critical.stderr, rel=0.12)
+
+
+def test_relative_weights_do_not_bias_a_noisy_record():
+    """Weights from the data themselves would pull the pressures down by twice 5 % squared."""
+    exact = {"sigma_pressure": "1e-6 %", "sigma_temperature": 0, "sigma_x3": 0}
+    record = hefit.simulate("mixture", **exact).filter(regex="^(temp|x3|pressure)")
+    pressure = record.filter(like="pressure").columns[0]
+    both = [record.assign(**{pressure: record[pressure] * factor}) for factor in (0.95, 1.05)]
+    truth = hefit.fit("mixture", record)["a"].value
+    noisy = hefit.fit("mixture", *both)["a"]
+    assert abs(noisy.value - truth) < 0.02 * noisy.stderr

@@ -55,3 +55,15 @@ def test_a_fit_taken_out_of_the_study_leaves_only_its_history(runs, command):
     command("fit")
     assert not (runs / "results/warm").exists()
     assert command("show", "warm", "--run", 1, "--json").json["points"] == 27
+
+
+def test_a_failed_run_keeps_the_bytes_that_failed(study, command, tmp_path):
+    command("fit")
+    good = (study / "raw_data/cold.csv").read_bytes()
+    study.append("oops,1\n", "raw_data/cold.csv")
+    command("fit", code=1)
+    (study / "raw_data/cold.csv").write_bytes(good)
+    command("fit")
+    assert command("diff", "--json").json["fits"]["cold"]["causes"] == ["it no longer fails"]
+    command("restore", 2, tmp_path / "again")
+    assert (tmp_path / "again/raw_data/cold.csv").read_bytes() == good + b"oops,1\n"

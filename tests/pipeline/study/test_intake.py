@@ -1,8 +1,12 @@
 import shutil
 import tomllib
 
+import pandas as pd
 import pytest
+from click.testing import CliRunner
 from pytest import approx
+
+from hefit.cli import cli
 
 
 @pytest.fixture
@@ -92,3 +96,34 @@ def test_an_exclusion_follows_its_row(study, command):
 def test_a_faulty_study_file_is_explained(study, command, old, new, words):
     study.edit(old, new)
     assert words in command("fit", code=1).err
+
+
+def test_an_exclusion_holds_however_the_path_is_written(study, command):
+    command("exclude", "cold.csv:5", "--why", "unsettled")
+    study.edit("raw_data/cold*.csv", (study / "raw_data/cold.csv").as_posix())
+    assert command("fit", "cold", "--json").json["fits"]["cold"]["result"]["points"] == 38
+    study.edit('file = "raw_data/cold.csv"', 'file = "raw_data/cool.csv"')
+    assert "which no fit reads" in command("fit", "cold").err
+
+
+def test_a_line_of_a_workbook_is_a_row_of_one_sheet(study, command):
+    with pd.ExcelWriter(study / "raw_data/both.xlsx") as book:
+        for name in ("cold", "warm"):
+            frame = pd.read_csv(study / f"raw_data/{name}.csv", comment="#")
+            frame.to_excel(book, sheet_name=name, index=False)
+    study.edit('cold*.csv"]', 'both.xlsx"]\nsheet = "cold"')
+    study.edit('warm.csv"]', 'both.xlsx"]\nsheet = "warm"')
+    assert "--fit" in command("exclude", "both.xlsx:5", "--why", "x", code=1).err
+    command("exclude", "both.xlsx:5", "--why", "x", "--fit", "warm")
+    results = [each["result"] for each in command("fit", "--json").json["fits"].values()]
+    assert [result["points"] for result in results] == [39, 26]
+
+
+@pytest.mark.parametrize(
+    "text", ['fits.a.kind = "sound"\nfits.a.files = []\n', 'fits = { a = { kind = "sound" } }\n']
+)
+def test_an_unusual_layout_is_edited_rightly_or_not_at_all(empty, text):
+    (empty / "study.toml").write_text(text)
+    said = CliRunner().invoke(cli, ["add", "../run 7.csv"])
+    assert fits(empty)["a"] == tomllib.loads(text)["fits"]["a"]
+    assert "run-7" in fits(empty) or "cannot edit" in said.output

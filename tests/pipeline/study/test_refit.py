@@ -81,3 +81,24 @@ def test_a_mistyped_key_offers_the_nearest(study, command):
     assert "Did you mean cold?" in command("refit", "--set", "colt.c0=1 m/s", code=2).err
     study.edit("path_length =", "pathlength =")
     assert "Did you mean path_length?" in command("run", code=1).err
+
+
+def test_a_fit_that_has_never_run_keeps_the_old_c0_too(study, command):
+    study.edit('recorded_c0 = "238.30 m/s"\n', "")
+    study.edit("0.1120,", "oops,", "raw_data/cold.csv")
+    command("refit", *C0, "--save")
+    study.edit("oops,", "0.1120,", "raw_data/cold.csv")
+    result = command("fit", "--json").json["fits"]["cold"]["result"]
+    assert result["parameters"]["A2"]["value"] == approx(10950.43, abs=0.006)
+
+
+def test_nothing_of_another_result_passes_for_the_studys(study, command):
+    command("fit", "cold")
+    command("export", "cold", "--format", "tex")
+    command("run", "cold", *C0)
+    assert not (study / "results/cold/export").exists()
+    assert (study / "results/cold/export-outdated-1/parameters.tex").exists()
+    for page in ("results/cold/report.html", "results/index.html"):
+        assert "with --set" in (study / page).read_text(encoding="utf-8")
+    sweep = ("refit", "--set", "c0=238,239 m/s", "--report", "raw_data/warm.csv")
+    assert "would be lost" in command(*sweep, code=2).err
