@@ -54,11 +54,11 @@ def as_table(title: str, columns: Mapping[str, Any], unit: str, caption: str = "
 def _reduced(settings: Settings, name: str, critical: float, usual: Array) -> Array:
     """ε or Δρ, from the setting of that name or from the absolute one."""
     reduced, absolute = settings[f"reduced_{name}"], settings[name]
-    if absolute is None or isinstance(absolute, str):
+    if absolute is None:
         return usual if reduced is None else reduced
-    if reduced is not None and not settings.source:
+    if reduced is not None:
         raise SettingError(f"{name} and reduced_{name} say the same thing. Keep one.")
-    return absolute / critical - 1 if reduced is None else reduced
+    return absolute / critical - 1
 
 
 def _cells(settings: Settings, name: str, epsilons: Array) -> tuple[Settings, Profile, Array, Any]:
@@ -121,12 +121,9 @@ def _extrapolated(profile: Profile, settings: Settings) -> dict[str, Any]:
 
 def _frequency(settings: Settings) -> Any:
     """The frequency at which the model is to be taken, or None for the static one."""
-    frequency, source = settings["frequency"], settings.source
-    if source is None:
-        return frequency
-    if frequency is not None and np.any(frequency != source.settings["frequency"]):
-        return frequency
-    return source.model["frequency"] or None
+    if settings["frequency"] is None and settings.source is not None:
+        return settings.source.model["frequency"] or None
+    return settings["frequency"]
 
 
 def _viscosity(settings: Settings) -> Table:
@@ -151,7 +148,6 @@ def _profile(settings: Settings) -> Table:
         # An even count keeps off the middle, where the critical isochore has its meniscus.
         heights = np.linspace(0, cell, 12)
         others = {name: settings[name] for name in MANY if settings[name] is not None}
-        others = {name: each for name, each in others.items() if not isinstance(each, str)}
         others = {name: np.reshape(each, (-1, 1)) for name, each in others.items()}
         settings = settings.changed(height=heights, **others)
     settings, profile, background, rows = _cells(settings, "viscosity", np.array([1e-5]))
@@ -202,14 +198,7 @@ SHARED = (
         "reduced_density", "The mean Δρ = ρ/ρ_c − 1, from −0.5 to 0.5; by default 0.", many=True
     ),
     Setting("temperature", "In place of reduced_temperature.", "K", above=0, many=True),
-    Setting(
-        "density",
-        "In place of reduced_density.",
-        "g/cm^3",
-        choices=("critical",),
-        above=0,
-        many=True,
-    ),
+    Setting("density", "In place of reduced_density.", "g/cm^3", above=0, many=True),
     Setting("q_D", "The cutoff. By default the paper's for the fluid.", "1/cm", above=0, many=True),
     *declared.CELL,
     declared.T_C,

@@ -83,6 +83,7 @@ def _outcome(fit: Fit, solution: Solution, settings: Settings) -> Outcome:
         groups=isochores.index if grouped else None,
         group_names=fit.points.names() if grouped else (),
         relative=True,
+        expected=None if fit.points.weighted else fit.predicted,
         tied=tied,
         model={
             "isochores": isochores.packed(),

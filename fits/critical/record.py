@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis import EXPECTED
 from ..arrays import Array, Columns
 from ..errors import RowError, SettingError
 from ..settings import Settings
@@ -113,7 +114,7 @@ class Points:
     temperature: Array
     delta_rho: Array
     value: Array
-    sigma: Array  # the value itself where none is stated: equal relative errors
+    sigma: Array  # the expected value where none is stated: equal relative errors
     weighted: bool
     sigma_temperature: Array
     isochores: Isochores
@@ -173,7 +174,7 @@ def points_of(columns: Columns, settings: Settings, name: str) -> Points:
         columns["temperature"],
         np.clip(density / rho_c - 1, *DELTA_RHO_RANGE),
         value,
-        stated(name) if weighted else value,
+        stated(name) if weighted else columns.get(EXPECTED, value),
         weighted,
         stated("temperature") * weighted,
         isochores,

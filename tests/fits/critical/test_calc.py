@@ -75,3 +75,5 @@ def test_a_table_from_a_fit_is_that_fits_model(kind, truth, given):
     assert table[kind][:-1].to_numpy() == pytest.approx(rows["model"].to_numpy(), rel=1e-9)
     assert list(table["extrapolated"]) == [False] * 32 + [True]
     assert table[f"sigma_{kind}"][10] > 0
+    with pytest.raises(SettingError, match="Keep one"):
+        hefit.calc(kind, fit, temperature="3.4 K", reduced_temperature=1e-4)

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import hefit
+
 HELIUM_3 = {"fluid": "he3", "background": "table"}
 
 
@@ -40,6 +42,15 @@ def test_the_views_of_the_paper(analysed, simulated):
     assert names == ["excess", "near-critical", "background", "isotherms", "amplitude-ratio"]
     assert fit.fitted.values["T_c"] == pytest.approx(3.309, abs=5e-6)
     assert not fit.warnings
+
+
+@pytest.mark.filterwarnings("ignore::hefit.HefitWarning")
+def test_without_sigmas_the_weights_do_not_favour_low_readings():
+    exact = hefit.simulate("conductivity", points=16, sigma_conductivity="0 %")
+    low, high = exact.copy(), exact.copy()
+    low[exact.columns[-1]] *= 0.95
+    high[exact.columns[-1]] *= 1.05
+    assert hefit.fit("conductivity", low, high, **HELIUM_3)["q_D"].value == pytest.approx(6e7, 1e-3)
 
 
 def test_coverage(analysed, simulated):
