@@ -45,8 +45,9 @@ def _last_line(lines: Lines, indices: Index, separator: str) -> str:
     *before, last = (split(lines[index], separator) for index in indices[-21:])
     if len(last) <= min(shape(row).rfind(NUMBER) for row in before):
         return "cut"
-    above = [row[len(last) - 1] for row in before if len(row) >= len(last)]
-    if not above or not all(map(is_number, above)) or lines.data[-1:] in (b" ", b'"'):
+    column = [row[len(last) - 1] for row in before if len(row) >= len(last)]
+    above = [cell for cell in column if is_number(cell)]
+    if not above or lines.data[-1:] in (b" ", b'"') or (not last[-1] and "" in column):
         return ""
     if not is_number(last[-1]):
         return "cut" if re.fullmatch(r'"?[-+−\d.,]*(?:[eEdD][-+]?)?', last[-1]) else ""

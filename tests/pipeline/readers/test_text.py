@@ -192,6 +192,11 @@ def test_a_last_line_that_is_still_being_written(read, end):
     assert "Line 5" in record.warnings[0]
 
 
+def test_a_marker_above_does_not_hide_the_cut(read):
+    text = HEAD + "1.000,246.375\n2.000,253.875\n3.000,261.000\n3.500,OVLD\n4.000,267.7"
+    assert list(read(text, on_invalid="skip").lines) == [2, 3, 4]
+
+
 def test_a_last_line_that_may_be_whole_is_kept_with_a_warning(read):
     record = read(PLAIN + "13.5,320")
     assert record.columns["velocity"][-1] == 320
