@@ -24,6 +24,8 @@ MOST_EVALUATIONS = 500
 # How far from the least χ², in standard deviations, the search aims to end, and may end.
 AIM = 1e-7
 ENOUGH = 1e-3
+# Nearer than this χ² changes by little more than its rounding, which lmfit would chase in vain.
+HAND_OVER = 1e-4
 
 
 class Problem(Protocol):
@@ -105,7 +107,7 @@ class Search:
     def descend(self, start: Point, free: Mask) -> tuple[Point, bool]:
         """The least χ² over the free parameters, and whether it was reached."""
         aim = AIM * max(1.0, math.sqrt(self.problem.size) / 10)
-        point = self._by_lmfit(start, free, aim) if free.any() else start
+        point = self._by_lmfit(start, free, max(aim, HAND_OVER)) if free.any() else start
         point, left = self.polish(point, free, aim)
         return point, left <= 100 * self.tolerance(point, ENOUGH / 100)
 

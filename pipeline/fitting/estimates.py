@@ -15,8 +15,8 @@ from ..plain import plain
 from ..results import Covariance, Quantity
 from .budget import STATISTICAL, Budget
 
-# With more rows χ² is a parabola, and a profile only costs passes over them.
-MOST_PROFILED = 1000
+# With more rows χ² is a parabola, and more parameters than this are mostly linear coefficients.
+MOST_ROWS, MOST_PARAMETERS = 1000, 6
 LOPSIDED = 0.2
 WIDE = 0.3
 
@@ -94,7 +94,8 @@ def _quantity(
 def _profile(parameter: Parameter, solution: Solution, quantity: Quantity, fitted: Fitted) -> bool:
     """Add the Δχ² interval, and say whether the data give only a lower limit."""
     skewed = parameter.log or parameter.open_above
-    if not solution.inflation > 0 or not (skewed or solution.search.problem.size <= MOST_PROFILED):
+    small = solution.search.problem.size <= MOST_ROWS and len(solution.values) <= MOST_PARAMETERS
+    if not (solution.inflation > 0 and (skewed or small)):
         return False
     name, profile = parameter.name, Profile(solution, parameter.name)
     with np.errstate(all="ignore"):
