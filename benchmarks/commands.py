@@ -10,7 +10,7 @@ from pathlib import Path
 from timing import HEFIT, Ratios, best_of, process
 
 IMPORT = partial(process, sys.executable, "-c", "import lmfit, pandera.pandas")
-DRAWS = 1000
+DRAWS = 400
 
 
 def measure() -> Ratios:

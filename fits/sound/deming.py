@@ -30,9 +30,15 @@ def _curve(path_length: float, a1: float | None) -> Curve:
         return eos.pressure(x), time, stiffness, (x * (-3 * eos.a3) - eos.a2) * time / stiffness
 
     def start(points: Points, values: Array) -> Array:
+        """Where the curve has the measured time, and from there one step along the tangent."""
         eos = state(values)
-        rise = (reach / points.y) ** 2 - eos.a1
-        return rise / (eos.a2 + np.sqrt(abs(eos.a2**2 + 3 * eos.a3 * rise)))
+        stiffness = np.square(reach / points.y)
+        rise = stiffness - eos.a1
+        bend = np.sqrt(abs(eos.a2**2 + 3 * eos.a3 * rise))  # half of d²P/dρ²
+        x = rise / (eos.a2 + bend)
+        pull = points.var_y * stiffness
+        weight = pull * stiffness + points.var_x * np.square(bend * points.y / stiffness)
+        return x + pull * (points.x - eos.pressure(x)) / weight
 
     def gradient(feet: Feet, values: Array) -> Sequence[Array]:
         x, stiffness = feet.t, state(values).stiffness(feet.t)
