@@ -24,9 +24,9 @@ def main(parts: list[str]) -> None:
     for part in (each for each in parts if each != "growth"):
         for label, (ours, theirs) in import_module(part).measure().items():
             ratio = (
-                f"{theirs / ours:.2f}× as fast"
+                f"{theirs / ours:.3g}× as fast"
                 if ours < theirs
-                else f"{ours / theirs:.2f}× as long"
+                else f"{ours / theirs:.3g}× as long"
             )
             print(f"| {label} | {duration(ours)} | {duration(theirs)} | {ratio} |", flush=True)
     if "growth" in parts:

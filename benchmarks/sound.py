@@ -6,6 +6,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import lmfit
 import numpy as np
 import odrpack_sound as peer
 import pandas as pd
@@ -35,6 +36,18 @@ def fit_alone(pressure: np.ndarray, time: np.ndarray, rounds: int) -> tuple[floa
     return mine, min(theirs)
 
 
+def lmfit_alone(pressure: np.ndarray, velocity: np.ndarray) -> tuple[float, float]:
+    """The least that any fit through lmfit takes."""
+
+    def trivial() -> None:
+        parameters = lmfit.create_params(a=1.0, b=1.0)
+        lmfit.minimize(lambda p: np.array([p["a"].value, p["b"].value]), parameters)
+
+    peers = [partial(peer.fit, pressure, 1.01e4 / velocity, analytic) for analytic in (False, True)]
+    mine, *theirs = best_of(300, trivial, *peers)
+    return mine, min(theirs)
+
+
 def write(path: Path, rows: int) -> Path:
     pressure, time = simulated(rows)
     frame = pd.DataFrame({"pressure [atm]": pressure, "transit_time [us]": time}).round(6)
@@ -49,14 +62,15 @@ def whole_process(path: Path) -> tuple[float, float]:
     found = json.loads(ours())["parameters"]
     for each, value in zip((found["A2"], found["A3"]), peers[0]().split(), strict=True):
         assert abs(each["value"] - float(value)) < SAME * each["stderr"]
-    mine, *theirs = best_of(3, ours, *peers)
+    mine, *theirs = best_of(5, ours, *peers)
     return mine, min(theirs)
 
 
 def measure() -> Ratios:
     pressure, velocity = pd.read_csv(MEASURED, comment="#").to_numpy().T.copy()
     ratios = {"Deming fit, 39 points (odrpack)": fit_alone(pressure, 1.01e4 / velocity, 300)}
-    for rows, rounds in ((100_000, 7), (1_000_000, 3)):
+    ratios["lmfit alone, on two numbers (odrpack's 39 points)"] = lmfit_alone(pressure, velocity)
+    for rows, rounds in ((100_000, 15), (1_000_000, 3)):
         ratios[f"Deming fit, {rows:,} points (odrpack)"] = fit_alone(*simulated(rows), rounds)
     with tempfile.TemporaryDirectory() as folder:
         path = write(Path(folder, "record.csv"), 1_000_000)

@@ -19,11 +19,12 @@ from .fitting.budget import is_unknown, rate
 from .fitting.finished import STEP, Finished
 from .fitting.references import References
 from .kinds import CALCULATIONS, load
+from .report.labels import nature_text
 from .request import OWN, CallError, Given
 from .results import Result
 from .settings.catalogue import by_name, check_known
 from .settings.grid import make_grid
-from .settings.overrides import malformed_call
+from .settings.overrides import comma_warnings, malformed_call
 from .settings.values import Parsed, alternatives, as_text, nearest
 from .units import convert
 
@@ -91,7 +92,8 @@ def predict(
     for binding in bindings:
         model = _Model(calculation, references.follow(binding)[0], grid, set(values), origin)
         parts.append(_labelled(model.predict(), binding, varied))
-    return _joined(parts)
+    prediction = _joined(parts)
+    return replace(prediction, warnings=comma_warnings(values) + prediction.warnings)
 
 
 @dataclass(frozen=True)
@@ -152,12 +154,14 @@ class _Model:
         sources = self.binding.sources(read)
         sources += [f"{OWNER}.{name}" for name, each in self.grid.items() if each.sigma is not None]
         if self.origin:
-            finished = self.origin.finished
+            finished, result = self.origin.finished, self.origin.result
             sources += [*finished.slopes, *self.origin.binding.sources(read - self.given)]
             settings.note(
-                f"From the fit {finished.name}, on {' and '.join(finished.natures)} data. "
+                f"From the fit {finished.name} ({nature_text(result['nature'])}). "
                 "Uncertainties are totals, by the linear budget."
             )
+            if (grade := result["verdict"]["grade"]) in ("doubtful", "poor"):
+                settings.warn(f"The fit {finished.name} is {grade}. {result['verdict']['text']}")
         if sources:
             table = _with_sigmas(table, [self._change(table, s) for s in dict.fromkeys(sources)])
         return Prediction(table, settings.remarks.warnings, settings.remarks.notes)

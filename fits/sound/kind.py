@@ -14,6 +14,7 @@ from .equations import EquationOfState, a1_from_velocity, transit_time, velocity
 # Nearest to the instrument first: a file with several is read by the first.
 READINGS = ("transit_time", "delay", "periods", "velocity")
 PLAUSIBLE_VELOCITY = (50.0, 500.0)  # m/s
+PLAUSIBLE_U = (2.4, 3.3)  # at zero pressure
 PRESSURE = Axis("Pressure", "atm")
 CUBE_LAW = {
     "b": ("cm^4/g/s", "b", "slope of the cube law c³ = b(P − P_c)"),
@@ -146,6 +147,12 @@ def derive(fitted: Fitted) -> dict[str, Value]:
 
 def describe(data: Columns, outcome: Outcome, fitted: Fitted, spread: Spread) -> Views:
     settings, eos = fitted.settings, _state(fitted)
+    u = float(eos.grueneisen(np.zeros(1))[0])
+    if not PLAUSIBLE_U[0] < u < PLAUSIBLE_U[1]:
+        settings.warn(
+            f"The Grüneisen constant comes out as {u:.3g}, but liquid helium's is near 2.8. Check "
+            "the unit of the pressure, and the settings c0 and path_length."
+        )
     low, high = fitted.model["pressure_range"]
     lowest, highest = eos.pressure_limits()
     rows = np.arange(0.0, min(np.ceil(high), highest) + 1e-9)

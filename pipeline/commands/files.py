@@ -1,5 +1,7 @@
 """Commands that take raw files: peek, quick, init, add, exclude."""
 
+import re
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -25,14 +27,18 @@ from .common import (
     set_option,
     shown,
     study_option,
+    tables_option,
     tell,
     warn,
 )
 
-WITHOUT_STUDY = "With no study, add  --exclude FILE:LINE  to this command to leave a line out."
 kind_option = click.option(
     "--kind", type=OneOf(KINDS), metavar="KIND", help=f"One of {', '.join(KINDS)}."
 )
+
+
+def _without_study(message: str) -> str:
+    return re.sub(r'hefit exclude (.+?) --why "…"', r"--exclude \1", message)
 
 
 @click.command()
@@ -68,6 +74,7 @@ def peek(file: str, kind: str | None, values: dict[str, str], as_json: bool) -> 
 @set_option
 @click.option("--exclude", "rows", multiple=True, metavar="FILE:LINE", help="Leave a row out.")
 @report_option("Write an HTML page.")
+@tables_option
 @sampling_options
 @json_option
 def quick(
@@ -76,6 +83,7 @@ def quick(
     values: dict[str, str],
     rows: tuple[str, ...],
     report: Path | None,
+    tables: bool,
     as_json: bool,
     **draws: Any,
 ) -> None:
@@ -94,14 +102,13 @@ def quick(
     try:
         summary, _ = fit_files(kind, files, values, sampling, excluded)
     except DataError as error:
-        if any(fault.in_row for fault in error.faults):
-            raise HefitError(f"{error}\n{WITHOUT_STUDY}") from None
-        raise
+        raise HefitError(_without_study(str(error))) from None
+    summary.result["warnings"] = list(map(_without_study, summary.result["warnings"]))
     if as_json:
         warn(summary.result["warnings"])
         say_json(dict(summary.result))
     else:
-        say(result_text(summary.result))
+        say(result_text(summary.result, tables=tables))
     if report:
         from ..report.pages import fit_page
 
@@ -124,7 +131,7 @@ def init(folder: Path, example: bool) -> None:
 
     intake.init(folder, example)
     step = "run" if example else "add FILE"
-    say(f"Made the study {folder}. Next:  hefit {step} --study {shown(folder)}")
+    say(f"Made the study {folder}. Next:  hefit {step} --study {shlex.quote(shown(folder))}")
 
 
 @click.command()
@@ -165,7 +172,7 @@ def add(
         return
     for each in added:
         say(f"{each['file']} is in the fit {each['fit']} ({each['kind']}).")
-    tell(f"Next:  hefit run{f' --study {study}' if study else ''}")
+    tell(f"Next:  hefit run{f' --study {shlex.quote(str(study))}' if study else ''}")
 
 
 @click.command()

@@ -1,5 +1,6 @@
 """Commands on past runs: log, diff, restore, prune."""
 
+import shlex
 from pathlib import Path
 
 import click
@@ -11,15 +12,18 @@ from ..study.compare import between_runs
 from ..study.file import find
 from ..study.history import History, Run
 from ..study.results import status_of
+from ..study.status import NEVER
 from ..study.store import Store
 from .common import json_option, say, say_json, study_option, tell
 
 
 def _what(run: Run) -> str:
     fits = run["fits"].items()
+    causes = [c for _, each in fits for c in each["causes"] if not c.startswith(("it uses", NEVER))]
     lists = {
         "fitted": [name for name, each in fits if each["fitted"]],
         "failed": [name for name, each in fits if each["error"]],
+        "since": list(dict.fromkeys(causes)),
         "--set": [f"{key}={value}" for key, value in run["set"].items()],
     }
     parts = [f"{word} {', '.join(names)}" for word, names in lists.items() if names]
@@ -87,6 +91,7 @@ def restore(number: int, folder: Path, study: Path | None) -> None:
     history = History(Store(find(study)))
     history.restore(history.run(number), folder)
     say(f"{folder} holds the study and the raw files of run {number}.")
+    tell(f"Next:  hefit run --study {shlex.quote(str(folder))}")
 
 
 @click.command()

@@ -24,6 +24,7 @@ from .common import (
     set_option,
     shown,
     study_option,
+    tables_option,
     tell,
     warn,
 )
@@ -61,7 +62,7 @@ def status(fits: tuple[str, ...], study: Path | None, as_json: bool) -> None:
 @click.command()
 @click.argument("fit", shell_complete=fit_names)
 @run_option
-@click.option("--tables", is_flag=True, help="Print every table whole.")
+@tables_option
 @study_option
 @json_option
 def show(fit: str, number: int | None, tables: bool, study: Path | None, as_json: bool) -> None:

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from hefit.fits.errors import SettingError
+
 from .. import disk
 from ..fitting.workers import Sampling
 from ..report.terminal import headline_text
@@ -45,6 +47,9 @@ def _carry(
     for name in outcomes:
         if name in update.errors:
             tell(f"Error: {name} failed.\n{update.errors[name]}")
+            if isinstance(update.errors[name], SettingError):
+                tell(f"Its settings are under [fits.{name}] in study.toml. Edit that, or use:")
+                tell(f'  hefit refit --set {name}.KEY="VALUE" --save')
         elif "fit" in update.done.get(name, ()):
             warn(update.results[name].result["warnings"], name)
     page = shown(update.store.path(STUDY, "index")) if last == "report" and outcomes else None

@@ -15,6 +15,7 @@ from .job import Job
 
 OUTLIERS_KEPT = 100
 OUTLIERS_NAMED = 5
+WIDE = 0.05  # a relative scatter that none of these instruments has
 PATTERN = (
     "The residuals follow a pattern ({count} runs of like sign where {expected:.0f} are expected), "
     "so the model misses something in the data, and the uncertainties do not cover that."
@@ -53,7 +54,7 @@ def judge(job: Job, outcome: Outcome) -> Judgement:
         warnings.append(f"{pattern} Look at the residual plot, and check the settings.")
         within = "The scatter is within the stated standard deviations."
         text = f"{within if grade == 'good' else text} {pattern}"
-        grade = "poor" if probability < FALSE_ALARM else "doubtful"
+        grade = "poor" if probability < FALSE_ALARM or _is_wide(outcome) else "doubtful"
     if outliers:
         text += f" {len(found)} {'point lies' if len(found) == 1 else 'points lie'} far off."
         grade = "poor" if grade == "poor" else "doubtful"
@@ -65,13 +66,17 @@ def judge(job: Job, outcome: Outcome) -> Judgement:
     return Judgement(verdict, probability, runs, pulls, deviations, outliers, warnings)
 
 
+def _is_wide(outcome: Outcome) -> bool:
+    return not outcome.solution.weighted and outcome.relative and outcome.solution.scatter > WIDE
+
+
 def _of_scatter(outcome: Outcome, probability: float) -> tuple[Grade, str]:
     solution = outcome.solution
     if not solution.dof:
         return "unchecked", "There are no more values than parameters, so nothing checks the fit."
     if not solution.weighted:
         size = f"{100 * solution.scatter:.2g} %" if outcome.relative else f"{solution.scatter:.2g}"
-        return "unchecked", (
+        return "doubtful" if _is_wide(outcome) else "unchecked", (
             "No standard deviations were stated, so χ² cannot judge the fit. The points have equal "
             f"{'relative' if outcome.relative else 'absolute'} errors, and the uncertainties are "
             f"estimated from their scatter ({size})."
@@ -102,6 +107,10 @@ def _digits_from_one(ratio: float) -> int:
 
 
 def _remedy(probability: float) -> str:
+    if math.isnan(probability):
+        return (
+            "That is wide. Check the units and the settings, and whether the model suits the data."
+        )
     if probability < FALSE_ALARM:
         return "Check the sigma_ columns and settings, and whether the model suits the data."
     return "They may be overstated, or the data smoothed or calculated."

@@ -80,7 +80,7 @@ def _tables(result: Result, whole: bool) -> Iterable[str]:
             yield _sheet(sheets.table(rows, heading))
         else:
             named.append(f"{name}: {heading['title']} ({counted(heading['rows'], 'row')})")
-    yield _section("More tables (hefit show FIT --tables)", named)
+    yield _section("More tables (add --tables)", named)
 
 
 def result_text(result: Result, *, tables: bool = False) -> str:
@@ -104,6 +104,7 @@ def result_text(result: Result, *, tables: bool = False) -> str:
             _sheet(sheets.left_out(result)),
             _sheet(sheets.settings(result)),
             _provenance(result),
+            headline_text(result),  # again, since the opening has scrolled away by now
         ]
     )
 

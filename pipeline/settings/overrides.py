@@ -1,5 +1,6 @@
 """`--set KEY=VALUE`."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -58,6 +59,15 @@ def checked_overrides(
             checked[name], note = keep_uncertainty(declared[name], raw, declared[name].default)
             notes += [note] if note else []
     return checked, notes
+
+
+def comma_warnings(values: Mapping[str, Any]) -> list[str]:
+    """For lists that could be one number with a decimal comma."""
+    return [
+        f'{name} = "{raw}" is read as a list of two values. For one number, use a decimal point.'
+        for name, raw in values.items()
+        if isinstance(raw, str) and re.fullmatch(r"[-+−]?\d+,\d[^,.]*", raw.strip())
+    ]
 
 
 @contextmanager

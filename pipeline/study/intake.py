@@ -1,6 +1,7 @@
 """Making a study, bringing files into it, and leaving rows out."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import resources
@@ -11,7 +12,9 @@ from hefit.fits.errors import HefitError
 
 from .. import disk
 from ..kinds import KINDS
+from ..plain import digest
 from ..request import PINNED, CallError, Files
+from ..settings.overrides import split_columns
 from ..version import FORMAT
 from .edits import Edit, edited, overridden, save, with_exclusion
 from .evaluation import Evaluation
@@ -69,10 +72,12 @@ def add(
         copies: dict[str, bytes] = {}
         for path in paths:
             data = Files(Path()).read(str(path))
-            its_kind = _kind(study, data, path, fit, kind, values or {})
+            joins = fit or (None if kind else _holder(study, data))
+            its_kind = _kind(study, data, path, joins, kind, values or {})
             file = _destination(study, path, its_kind, data, copies)
             study, name = _attach(study, file, its_kind, fit)
             study, notes = overridden(study, {f"{name}.{k}": v for k, v in (values or {}).items()})
+            notes += _for_other_files(first, study, name, file)
             for note in notes:
                 tell(note)
             added.append({"file": file, "kind": its_kind, "fit": name})
@@ -82,6 +87,30 @@ def add(
             study = _pinned(study, store, name, tell)
         save(first, study)
     return added
+
+
+def _holder(study: StudyFile, data: bytes) -> str | None:
+    """The fit that already reads these very bytes."""
+    files, sha256 = Files(study.folder), digest(data)
+    holders = (name for name in study.fits if sha256 in map(files.sha256, study.found(name)))
+    return next(holders, None)
+
+
+def _for_other_files(before: StudyFile, after: StudyFile, name: str, file: str) -> list[str]:
+    """A new file's settings reach the fit's earlier files too, and must not replace theirs."""
+    others = before.found(name) if name in before.fits else []
+    if not others or file in others:
+        return []
+    old, new = (split_columns(study.fits[name]) for study in (before, after))
+    was, now = (own | {f"columns.{k}": v for k, v in named.items()} for own, named in (old, new))
+    changed = [key for key in now if key != "files" and now[key] != was.get(key)]
+    for key in changed:
+        if key in was:
+            raise HefitError(
+                f"{name} has {key} = {was[key]} for {others[0]}, and a fit has one value for all "
+                "its files. Give the new file a fit of its own, or change that with hefit refit."
+            )
+    return [f"{', '.join(changed)} now holds for {', '.join(others)} too."] if changed else []
 
 
 def _kind(
@@ -100,11 +129,12 @@ def _kind(
         return study.kind(fit)
     found = [kind] if kind else likely_kinds(data, str(path), values)
     if not found:
+        quoted = shlex.quote(str(path))
         raise HefitError(
-            f"The columns of {path} are those of no kind that hefit knows. See what it reads with"
-            f"  hefit peek {path} , and then name the kind and the columns, as in\n"
-            f'  hefit add {path} --kind sound --set columns.pressure="Gauge 2 [psi]"\n'
-            f"The kinds are {', '.join(KINDS)}."
+            f"hefit cannot tell the kind of {path} from its columns. The kinds are "
+            f"{', '.join(KINDS)}. See which columns yours needs, and then name them:\n"
+            f"  hefit peek {quoted} --kind KIND\n"
+            f'  hefit add {quoted} --kind KIND --set columns.NAME="Its header [unit]"'
         )
     return found[0]
 

@@ -13,7 +13,7 @@ from ..fitting.workers import Sampling
 from ..request import PINNED, CallError
 from ..results import Change
 from ..settings.catalogue import settings_of
-from ..settings.overrides import malformed_call
+from ..settings.overrides import comma_warnings, malformed_call
 from ..settings.values import alternatives, as_text, parse
 from .compare import change
 from .edits import declarations, overridden, place_of, save
@@ -56,14 +56,16 @@ def refit(
     if swept and keep:
         raise CallError(f"--save keeps one value of {swept[0]}, not a list. Choose one.")
     if swept:
+        for text in comma_warnings({swept[0]: overrides[swept[0]]}):
+            tell(f"Warning: {text}")
         return Refit(sweep=_sweep(read(folder), store, tell, overrides, *swept))
     if not keep:
         return Refit(_what_if(read(folder), store, tell, overrides)[0])
     with store.locked(tell):
         study = read(folder)
         changes, before, after = _what_if(study, store, tell, overrides)
-        if Refit(changes).failed():
-            tell("A fit fails with these values, so nothing was saved.")
+        if set(Refit(changes).failed()) - set(before.errors):
+            tell("A fit that had a result fails with these values, so nothing was saved.")
             return Refit(changes)
         if before.computed:  # so that the history holds the "before" that was shown
             save(study, before.study)

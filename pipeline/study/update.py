@@ -38,6 +38,7 @@ class Update(Evaluation):
         self.store = status.store
         self.history = History(self.store)
         self.done: dict[str, list[str]] = {}
+        self._causes: dict[str, list[str]] = {}
         self._keys: dict[str, dict[str, str]] = {}
 
     def put(self, name: str, stage: str, key: str, content: bytes | str) -> None:
@@ -123,16 +124,14 @@ class Update(Evaluation):
         return stages, job, settings, data
 
     def compute(self, name: str) -> Stored:
-        self.tell(f"{name}: fitting, since {'; '.join(self._why(name))}")
+        self._causes[name] = self.status.causes(name) or ["it uses a fit that has changed"]
+        self.tell(f"{name}: fitting, since {'; '.join(self._causes[name])}")
         stored = super().compute(name)
         stored = replace(stored, basis={**stored.basis, "stages": self._keys[name]})
         for file, sha256 in stored.basis["attached"].items():
             self.history.keep(self.status.files.read(file), sha256)
         self.keep(name, stored)
         return stored
-
-    def _why(self, name: str) -> list[str]:
-        return self.status.causes(name) or ["a fit that it uses has changed"]
 
     def keep(self, name: str, stored: Stored) -> None:
         # The result that is replaced stays in the history even if its run was cut short.
@@ -181,6 +180,7 @@ class Update(Evaluation):
         return {
             "state": entry["state"],
             "error": entry["causes"][0] if entry["state"] == "failed" else None,
+            "causes": self._causes.get(name, []),
             "result": sha256,
             "fingerprint": stored.fingerprint if stored else None,
             "inputs": inputs_of(stored) if stored else {},

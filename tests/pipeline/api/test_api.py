@@ -14,7 +14,9 @@ def test_a_study_from_python(study):
     assert str(result["A2"]) == "10970(22) atm cm⁶/g²"
     assert "10970(22)" in result._repr_html_() and "10970(22)" in repr(result)
     assert result.table().pull.shape == (39,)
-    assert hefit.calc("sound", fit=result, pressure="0 atm").sigma_velocity[0] == approx(0.1, 1e-5)
+    with pytest.warns(hefit.HefitWarning, match="cold is poor"):
+        at_zero = hefit.calc("sound", fit=result, pressure="0 atm")
+    assert at_zero.sigma_velocity[0] == approx(0.1, 1e-5)
     study.edit("238.30 +/- 0.10", "238.21 +/- 0.10")
     with pytest.raises(hefit.HefitError, match="out of date"):
         opened.result("cold")

@@ -32,7 +32,7 @@ def test_quick_prints_json_alone_and_writes_only_its_page(study, command):
 
 def test_quick_leaves_out_only_what_it_is_told_to(study, command):
     study.edit("0.1120,", "232.085,", "raw_data/cold.csv")
-    assert "--exclude" in command(*COLD, code=1).err
+    assert "--exclude raw_data/cold.csv:5" in command(*COLD, code=1).err
     assert command(*COLD, "--exclude", "raw_data/cold.csv:5", "--json").json["points"] == 38
 
 
@@ -144,3 +144,13 @@ def test_the_commands_lean_lmfit_is_whole_when_asked(process):
         "import matplotlib.figure, scipy.stats; sys.exit()"
     )
     assert process(prelude=prelude).communicate() == ("False 0.5\n", "")
+
+
+def test_calc_passes_on_a_poor_verdict_and_doubts_a_decimal_comma(study, command):
+    command("fit", "cold")
+    said = command("calc", "sound", "--from", "cold", "--set", "pressure=1,5 bar").err
+    assert "cold is poor" in said and "decimal point" in said
+
+
+def test_a_wrong_pressure_unit_shows_in_the_grueneisen_constant(study, command):
+    assert "unit of the pressure" in command(*COLD, "--set", "columns.pressure=1 [psi]").out

@@ -16,7 +16,7 @@ def runs(study, command):
 
 def test_log_and_diff_give_the_causes(runs, command):
     assert [run["number"] for run in command("log", "--json").json["runs"]] == [1, 2, 3]
-    assert "fitted cold, warm" in command("log").out
+    assert "fitted cold; since c0: 238.30" in command("log").out
     last = command("diff", "--json").json
     assert last["runs"] == [2, 3]
     assert last["fits"]["cold"]["causes"] == ["raw_data/cold.csv has changed"]

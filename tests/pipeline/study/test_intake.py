@@ -127,3 +127,11 @@ def test_an_unusual_layout_is_edited_rightly_or_not_at_all(empty, text):
     said = CliRunner().invoke(cli, ["add", "../run 7.csv"])
     assert fits(empty)["a"] == tomllib.loads(text)["fits"]["a"]
     assert "run-7" in fits(empty) or "cannot edit" in said.output
+
+
+def test_a_new_file_does_not_replace_the_settings_of_the_earlier(empty, command):
+    command("add", "../run 7.csv", "--fit", "s", "--set", "path_length=1.01 cm")
+    command("simulate", "sound", "--output", "../b.csv")
+    second = ("add", "../b.csv", "--fit", "s", "--set")
+    assert "one value for all" in command(*second, "path_length=1.02 cm", code=1).err
+    assert "run 7.csv too" in command(*second, "a1=free").err

@@ -102,3 +102,11 @@ def test_nothing_of_another_result_passes_for_the_studys(study, command):
         assert "with --set" in (study / page).read_text(encoding="utf-8")
     sweep = ("refit", "--set", "c0=238,239 m/s", "--report", "raw_data/warm.csv")
     assert "would be lost" in command(*sweep, code=2).err
+
+
+def test_a_fit_that_lacks_settings_can_be_given_them_one_by_one(study, command):
+    study.edit('c0 = "238.34 m/s"', 'c0 = 238.34\na1 = "loose"')
+    assert "hefit refit --set warm.KEY" in command("fit", code=1).err
+    command("refit", "--set", "warm.c0=238.34 m/s", "--save", code=1)
+    command("refit", "--set", "warm.a1=tied", "--save")
+    assert "10952" in command("show", "warm").out
