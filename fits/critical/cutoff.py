@@ -4,7 +4,7 @@ import numpy as np
 
 from ..analysis import Outcome, Value
 from ..arrays import Array, Columns
-from ..engine import Solution
+from ..engine import Profile, Solution
 from ..errors import FitError
 from ..settings import Fitted, Settings
 from ..views import Axis
@@ -12,9 +12,11 @@ from .declarations import ANGSTROM
 from .diagnosis import other_critical_temperature, patterned
 from .fitting import Fit, anchor, freed, solved, start
 from .model import Transport
-from .record import check_temperatures
+from .ranges import check_temperatures
 
 OFF_CRITICAL = 0.02  # in Δρ
+# A logarithmic axis cannot hold the rows below T_c.
+THROUGH_T_C = Axis("Decades of ε above 10⁻⁵ (0 is T_c, 2 is ε = 10⁻³, negative is below T_c)")
 
 
 def fit_record(transport: Transport, columns: Columns, settings: Settings) -> tuple[Outcome, Fit]:
@@ -30,6 +32,8 @@ def fit_record(transport: Transport, columns: Columns, settings: Settings) -> tu
         if patterned(fit, solution):
             solution, fit = _better_of_two(solution, fit, free)
         check_temperatures(fit.points.temperature, fit.values["T_c"])
+        if "T_c" not in free:
+            _blame_critical_temperature(fit, solution, free)
     if fit.model.tabulated and abs(fit.points.delta_rho).max() > OFF_CRITICAL:
         settings.note(
             "The table's background is that of the critical isochore, and was used at every "
@@ -48,6 +52,19 @@ def _better_of_two(solution: Solution, fit: Fit, free: set[str]) -> tuple[Soluti
     except FitError:
         return solution, fit
     return other if other[0].chi2 < solution.chi2 - solution.inflation**2 else (solution, fit)
+
+
+def _blame_critical_temperature(fit: Fit, solution: Solution, free: set[str]) -> None:
+    """A q_D with no limit at all ends the fit before `diagnose` can say that T_c is the cause."""
+    if solution.stderr_scaled["q_D"] < fit.values["q_D"] / 2 or not patterned(fit, solution):
+        return
+    profile = Profile(solution, "q_D")
+    if profile.interval().high is None and profile.lower_limit() is None:
+        advice = other_critical_temperature(fit, free, solution) or (
+            f"The model misses the readings in a pattern. If T_c is not {fit.values['T_c']:.7g} K "
+            'on this thermometer, set T_c="peak". Else check the fluid and the calibration.'
+        )
+        raise FitError(f"The data set no limit to q_D. {advice}")
 
 
 def derive(fitted: Fitted) -> dict[str, Value]:
@@ -78,8 +95,8 @@ def _outcome(fit: Fit, solution: Solution, settings: Settings) -> Outcome:
     return Outcome(
         solution,
         _noise(fit),
-        Axis("ε", scale="log") if above else Axis("asinh(ε/10⁻⁵)"),
-        epsilon if above else np.arcsinh(epsilon / 1e-5),
+        Axis("ε", scale="log") if above else THROUGH_T_C,
+        epsilon if above else np.sign(epsilon) * np.log10(1 + abs(epsilon) / 1e-5),
         groups=isochores.index if grouped else None,
         group_names=fit.points.names() if grouped else (),
         relative=True,

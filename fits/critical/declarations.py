@@ -137,7 +137,7 @@ def constant(settings: Settings, name: str) -> float:
     known = FLUIDS.get(fluid_name(settings))
     if known is None and name in _XENON:
         if settings[name] is None:
-            raise _undescribed(settings, name)
+            raise SettingError(undescribed(settings, name))
         return float(settings[name])
     if known is None and name.endswith("_slope"):
         return float(settings.get(name, 0.0))
@@ -145,11 +145,16 @@ def constant(settings: Settings, name: str) -> float:
     return float(settings.get(name, round(value / ANGSTROM, 9) if name == "xi0" else value))
 
 
-def _undescribed(settings: Settings, wanted: str) -> SettingError:
+def undescribed(settings: Settings, wanted: str = "") -> str:
+    """Words for the constants that a fluid of the user's own lacks, if it lacks any."""
+    if (settings["fluid"] or usual_fluid(settings)) != "other":
+        return ""
     # A fit may find its own background, so one is asked for only when it is wanted.
     names = [name for name in _XENON if name == wanted or not name.startswith("background")]
     missing = [f'{name}="{_XENON[name]}"' for name in names if settings[name] is None]
-    return SettingError(
+    if not missing:
+        return ""
+    return (
         f"A fluid other than {', '.join(FLUIDS)} needs its own constants. Give these settings, "
         f"shown here for xenon: {', '.join(missing)}."
     )

@@ -14,7 +14,8 @@ from ..errors import FitError
 from ..settings import Fitted, Settings
 from .locate import peak_temperature, slide
 from .model import Model, Transport, Values, model_of
-from .record import SWEPT, Points, assumed_critical_temperature, check_temperatures, points_of
+from .ranges import check_temperatures
+from .record import SWEPT, Points, assumed_critical_temperature, points_of
 from .residuals import Residuals, weights_at
 
 CUTOFF_BOUNDS = (1e4, 1e10)  # 1/cm

@@ -8,21 +8,20 @@ import numpy as np
 
 from ..analysis import EXPECTED
 from ..arrays import Array, Columns
-from ..errors import RowError, SettingError
+from ..errors import SettingError
+from ..refusals import refuse_rows
 from ..settings import Settings
+from ..sigmas import with_sigmas, with_stated
 from ..thermometry.readings import temperature_from_reading, temperature_of, thermometer_for
-from .cubic import DELTA_RHO_RANGE, EPSILON_RANGE, ROUNDING
+from .cubic import DELTA_RHO_RANGE
 from .declarations import constant, fluid_name
 from .fluids import FLUIDS
 from .isochores import Isochores, find_isochores, unpacked
+from .needs import check_needs
 from .oscillator import POLARIZABILITY, density_from_permittivity
+from .ranges import check_densities, check_fluid
 
-REDUCED = {
-    "temperature": "K",
-    "sigma_temperature": "K",
-    "density": "g/cm^3",
-    "sigma_density": "g/cm^3",
-}
+REDUCED = with_sigmas({"temperature": "K", "density": "g/cm^3"})
 SWEPT = (
     "The record has {} different densities, which were taken as they stand. If they are a few "
     "isochores with a jittering reading, raise isochore_tolerance to twice the jitter or more."
@@ -37,20 +36,16 @@ def assumed_critical_temperature(settings: Settings) -> float | None:
     if stated is not None:
         raise SettingError("T_c and T_c_reading both give the critical temperature. Keep one.")
     thermometer = settings.upstream("thermometer")
-    if thermometer is None:
-        raise SettingError(
-            "T_c_reading is a resistance, which needs a calibration. Give the setting thermometer, "
-            "or give T_c as a temperature."
-        )
+    assert thermometer is not None  # `check_needs`
     return float(temperature_from_reading(thermometer, reading))
 
 
 def conditions(columns: Columns, settings: Settings) -> dict[str, Array]:
     """One file's temperatures and densities, with the standard deviations that are stated."""
-    temperature, sigma_temperature = _temperature(columns, settings)
-    density, sigma_density = _density(columns, settings, np.ones_like(temperature))
-    found = zip(REDUCED, (temperature, sigma_temperature, density, sigma_density), strict=True)
-    return {name: values for name, values in found if values is not None}
+    check_needs(columns, settings)
+    temperature, sigma = _temperature(columns, settings)
+    density = _density(columns, settings, np.ones_like(temperature))
+    return with_stated(temperature=(temperature, sigma), density=density)
 
 
 def _temperature(columns: Columns, settings: Settings) -> tuple[Array, Array | None]:
@@ -81,11 +76,7 @@ def _density(columns: Columns, settings: Settings, ones: Array) -> tuple[Array, 
             settings.note("A record's own column of densities was used, not the setting density.")
         return columns["density"], settings.sigma(columns, "density")
     if "permittivity" in columns:
-        if fluid_name(settings) in ("he3", "he4"):
-            alpha = settings.get("polarizability", POLARIZABILITY)
-        else:
-            why = "A permittivity gives the density only through the fluid's polarizability."
-            alpha = settings.require("polarizability", why, "1.75 cm^3/mol")
+        alpha = settings.get("polarizability", POLARIZABILITY)
         kappa = columns["permittivity"]
         density = density_from_permittivity(kappa, constant(settings, "molar_mass"), alpha)
         sigma = settings.sigma(columns, "permittivity")
@@ -146,7 +137,8 @@ def points_of(columns: Columns, settings: Settings, name: str) -> Points:
     if kept is not None and len(kept) == len(logged):
         isochores = Isochores.of(kept, logged)
     else:
-        _check_densities(logged, rho_c)
+        check_fluid(columns["temperature"], settings)
+        check_densities(logged, rho_c)
         isochores = find_isochores(logged, settings["isochore_tolerance"] * rho_c)
         _remark_on_jitter(isochores, logged, settings)
     density = isochores.density[isochores.index]
@@ -158,13 +150,12 @@ def points_of(columns: Columns, settings: Settings, name: str) -> Points:
         return np.nan_to_num(columns.get(f"sigma_{column}", np.zeros_like(logged)))
 
     weighted = f"sigma_{name}" in columns
-    if weighted and (missing := np.flatnonzero(~(stated(name) > 0))).size:
-        raise RowError(
-            missing,
-            name,
-            lambda row: "This row has no standard deviation above 0, while others have one.",
-            f"Give the setting sigma_{name} for the files that lack the column",
-        )
+    refuse_rows(
+        weighted & ~(stated(name) > 0),
+        name,
+        lambda row: "This row has no standard deviation above 0, while others have one.",
+        f"Give the setting sigma_{name} for the files that lack the column",
+    )
     if not weighted and (stated("temperature").any() or stated("density").any()):
         settings.warn(
             "The standard deviations of temperature and density were not used, because there is "
@@ -181,35 +172,6 @@ def points_of(columns: Columns, settings: Settings, name: str) -> Points:
         isochores.uncertainty(stated("density")) * weighted,
         from_product.astype(float),
     )
-
-
-def check_temperatures(temperature: Array, T_c: float) -> None:
-    """Refuse the rows that lie outside the model's range of ε."""
-    epsilon, (low, high) = temperature / T_c - 1, EPSILON_RANGE
-    if (rows := np.flatnonzero((epsilon < low - ROUNDING) | (epsilon > high + ROUNDING))).size:
-        raise RowError(
-            rows,
-            "temperature",
-            lambda row: (
-                f"{temperature[row]:.7g} K is at the reduced temperature {epsilon[row]:.4g} "
-                f"(T_c = {T_c:.7g} K), outside the model's range, {low:g} to {high:g}."
-            ),
-            "Check the settings fluid and T_c",
-        )
-
-
-def _check_densities(density: Array, rho_c: float) -> None:
-    delta_rho, (low, high) = density / rho_c - 1, DELTA_RHO_RANGE
-    if (rows := np.flatnonzero((delta_rho < low - ROUNDING) | (delta_rho > high + ROUNDING))).size:
-        raise RowError(
-            rows,
-            "density",
-            lambda row: (
-                f"{density[row]:.5g} g/cm³ is the reduced density {delta_rho[row]:.3g} "
-                f"(ρ_c = {rho_c:g} g/cm³), outside the model's range, {low:g} to {high:g}."
-            ),
-            "Check the density's unit and the setting fluid",
-        )
 
 
 def _remark_on_jitter(isochores: Isochores, logged: Array, settings: Settings) -> None:

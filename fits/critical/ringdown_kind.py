@@ -11,6 +11,7 @@ from ..engine import Solution
 from ..engine.diagnostics import at_rounding
 from ..errors import FitError
 from ..settings import Fitted, Setting, Settings
+from ..sigmas import noisy_columns, with_sigmas
 from ..views import Axis, Figure, Series, Table, Views
 from .decay import Decays, first_guess, fit_decays, quality_of
 from .oscillator import FREQUENCY
@@ -228,11 +229,11 @@ def simulate(settings: Settings, random: np.random.Generator) -> Table:
     if waveform:
         swing *= np.cos(2 * np.pi * frequency * time + random.uniform(-np.pi, np.pi))
     exact = {"v_det": settings.get("v_offset", 2e-4) + settings["v0"] * swing}
-    sigma = settings.sigma(exact, "v_det")
-    sigma = np.full(points, settings["v0"] / 2000) if sigma is None else sigma
-    columns = {"time": time, "v_det": random.normal(exact["v_det"], sigma), "sigma_v_det": sigma}
+    columns = {"time": time} | noisy_columns(
+        exact, {"v_det": settings["v0"] / 2000}, settings, random
+    )
     caption = f"A free decay at {frequency:g} Hz with Q = {settings['Q']:.7g}, τ = {tau:.7g} s."
-    return Table("Ring-down", columns, {"time": "s", "v_det": "V", "sigma_v_det": "V"}, caption)
+    return Table("Ring-down", columns, {"time": "s", **with_sigmas({"v_det": "V"})}, caption)
 
 
 RINGDOWN = Analysis(

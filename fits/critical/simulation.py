@@ -8,6 +8,7 @@ from ..analysis import Simulation
 from ..arrays import Array
 from ..errors import SettingError
 from ..settings import Relative, Setting, Settings
+from ..sigmas import noisy_columns
 from ..thermometry.readings import simulated_resistance
 from ..views import Table
 from . import oscillator
@@ -19,6 +20,7 @@ from .viscometer import lambda_calibration, oscillator_frequency
 # An invented oscillator. With a moment of inertia of 150 g cm² its Q's are near the paper's.
 INSTRUMENT = {"empty_signal": 40.0, "lambda_signal": 1600.0}  # V²
 V_DET, V_DC = 0.04, 200.0
+NOISE = {"viscosity": Relative(5e-4), "conductivity": Relative(5e-3)}
 UNITS = {
     "temperature": "K",
     "resistance": "ohm",
@@ -70,22 +72,9 @@ def _epsilons(points: int, highest: float, gravity: float) -> Array:
     )
 
 
-def _noisy(
-    name: str, truth: Array, settings: Settings, random: np.random.Generator
-) -> dict[str, Array]:
-    sigma = settings.sigma({name: truth}, name)
-    if sigma is None or not sigma.any():
-        return {name: truth}
-    return {name: random.normal(truth, sigma), f"sigma_{name}": sigma}
-
-
-def _with_defaults(settings: Settings, name: str, noise: float, **defaults: object) -> Settings:
-    """`noise` is the relative standard deviation of the column `name`, unless one is given."""
+def _with_defaults(settings: Settings, **defaults: object) -> Settings:
     defaults["fluid"] = usual_fluid(settings)
-    values = {key: settings.get(key, each) for key, each in defaults.items()}
-    if settings[f"sigma_{name}"] is None:
-        values[f"sigma_{name}"] = Relative(noise)
-    return settings.changed(**values)
+    return settings.changed(**{key: settings.get(key, each) for key, each in defaults.items()})
 
 
 def _record(
@@ -105,16 +94,14 @@ def _record(
 
     read = T_c * (1 + epsilon) + settings["temperature_offset"]
     if settings["sensor"] == "temperature":
-        columns = _noisy("temperature", read, settings, random)
+        exact = {"temperature": read}
     elif settings["sigma_temperature"] is None:
-        columns = _noisy("resistance", simulated_resistance(read), settings, random)
+        exact = {"resistance": simulated_resistance(read)}
     else:
         raise SettingError("A record of resistances takes its noise from sigma_resistance.")
     density = model.fluid.rho_c * (1 + delta_rho)
-    columns |= _noisy("density", density, settings, random)
-    columns |= _noisy(
-        transport.name, model.predict(values, epsilon, delta_rho, 0), settings, random
-    )
+    exact |= {"density": density, transport.name: model.predict(values, epsilon, delta_rho, 0)}
+    columns = noisy_columns(exact, NOISE, settings, random)
     caption = f"Fluid {fluid_name(settings)} with q_D = {q_D:g} /cm and T_c = {T_c:.7g} K"
     if settings["sensor"] == "resistance":
         reading = simulated_resistance(T_c + settings["temperature_offset"])
@@ -128,7 +115,7 @@ def _table(title: str, columns: Mapping[str, Array], caption: str) -> Table:
 
 
 def _viscosity(settings: Settings, random: np.random.Generator) -> Table:
-    settings = _with_defaults(settings, "viscosity", 5e-4, **INSTRUMENT)
+    settings = _with_defaults(settings, **INSTRUMENT)
     columns, density, caption = _record(OSCILLATOR, settings, random)
     if settings["reading"] == "viscosity":
         return _table("Viscosities", columns, caption)
@@ -154,7 +141,7 @@ def _viscosity(settings: Settings, random: np.random.Generator) -> Table:
 
 
 def _conductivity(settings: Settings, random: np.random.Generator) -> Table:
-    settings = _with_defaults(settings, "conductivity", 5e-3)
+    settings = _with_defaults(settings)
     columns, _, caption = _record(FLAT_CELL, settings, random)
     return _table("Thermal conductivities", columns, caption)
 

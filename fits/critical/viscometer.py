@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Array, Columns
-from ..errors import RowError, SettingError
+from ..errors import SettingError
+from ..refusals import refuse_rows
 from ..settings import Fitted, Setting, Settings
 from . import oscillator
 from .coupling import relaxation_rate
@@ -89,13 +90,7 @@ def oscillator_frequency(settings: Settings) -> float:
 
 def lambda_calibration(settings: Settings) -> tuple[float, float]:
     """The constant and the empty cell's signal in ρη = constant · (signal − empty)²."""
-    if settings["lambda_signal"] is None:
-        raise SettingError(
-            "The record gives voltages, which need the viscometer's calibration. Give the signal "
-            "v_drive·v_dc²/v_det of the empty cell and of ⁴He at its lambda point, as empty_signal="
-            '"40 V^2" and lambda_signal="1600 V^2"; or name a ringdown fit in the setting ringdown.'
-        )
-    empty, full = _empty_signal(settings), settings["lambda_signal"]
+    empty, full = settings["empty_signal"], settings["lambda_signal"]
     if full <= empty:
         raise SettingError(
             f"lambda_signal ({full:g} V²) must be above empty_signal ({empty:g} V²), since the "
@@ -105,16 +100,8 @@ def lambda_calibration(settings: Settings) -> tuple[float, float]:
     return oscillator.lambda_point_constant(empty, full, *fluid), empty
 
 
-def _empty_signal(settings: Settings) -> float:
-    why = "The damping of the empty cell, as its v_drive·v_dc²/v_det, must be subtracted."
-    return float(settings.require("empty_signal", why, "40 V^2"))
-
-
 def _ringdown_calibration(decay: Fitted, settings: Settings) -> tuple[float, float]:
-    why = "A ring-down calibrates the signal v_drive·v_dc²/v_det that was read just before it."
-    signal = settings.require("ringdown_signal", why, "1100 V^2")
-    why = "A ring-down gives the viscosity only with the empty oscillator's moment of inertia."
-    inertia = settings.require("inertia", why, "150 g cm^2")
+    signal, inertia = settings["ringdown_signal"], settings["inertia"]
     frequency, quality = oscillator_frequency(settings), quality_of(decay)
     if abs(frequency / frequency_of(decay) - 1) > 0.01:
         raise SettingError(
@@ -122,7 +109,7 @@ def _ringdown_calibration(decay: Fitted, settings: Settings) -> tuple[float, flo
             "ringdown fit. Give both fits the same."
         )
     if (empty_decay := settings.upstream("empty_ringdown")) is None:
-        empty = _empty_signal(settings)
+        empty = settings["empty_signal"]
     else:
         empty = signal * quality / quality_of(empty_decay)
         if settings["empty_signal"] is not None:
@@ -149,16 +136,15 @@ def product_from_voltages(columns: Columns, settings: Settings) -> tuple[Array, 
     """ρη in µP g/cm³, and its relative standard deviation if the voltages' are stated."""
     constant, empty = calibration(settings)
     signal = oscillator.signal_from_voltages(*(columns[name] for name in VOLTAGES))
-    if (rows := np.flatnonzero(signal <= empty)).size:
-        raise RowError(
-            rows,
-            "v_drive",
-            lambda row: (
-                f"v_drive·v_dc²/v_det is {signal[row]:.5g} V², which is not above the empty "
-                f"cell's {empty:.5g} V²."
-            ),
-            "Check the voltages' units and the setting empty_signal",
-        )
+    refuse_rows(
+        signal <= empty,
+        "v_drive",
+        lambda row: (
+            f"v_drive·v_dc²/v_det is {signal[row]:.5g} V², which is not above the empty "
+            f"cell's {empty:.5g} V²."
+        ),
+        "Check the voltages' units and the setting empty_signal",
+    )
     parts = [
         power * sigma / columns[name]
         for name, power in VOLTAGES.items()

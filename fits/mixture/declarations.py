@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..settings import Relative, Setting, Settings
+from ..sigmas import noisy_columns
 from ..thermometry.scales import SCALE_NAMES
-from ..thermometry.simulation import noisy_columns
 from ..views import Axis
 from .liquid import (
     MORROW,

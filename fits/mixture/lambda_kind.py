@@ -9,12 +9,11 @@ from ..analysis import Analysis, Outcome, Simulation, Spread, Value
 from ..arrays import Array, Columns
 from ..engine import Solution, fit_curve
 from ..engine.curves import central_slope
-from ..errors import RowError
+from ..refusals import refuse_rows
 from ..settings import Fitted, Setting, Settings
+from ..sigmas import stated_sigmas, with_sigmas, with_stated
 from ..thermometry.readings import THERMOMETER_SETTING, temperature_of
 from ..thermometry.scales import LAMBDA_TEMPERATURE
-from ..thermometry.simulation import with_sigmas
-from ..thermometry.weights import stated_sigmas, with_stated
 from ..views import Axis, Figure, Series, Table, Views
 from .declarations import (
     A_SETTING,
@@ -41,15 +40,15 @@ DASHES: dict[str, Literal["line", "dashed", "dotted"]] = {
 
 def reduce(columns: Columns, settings: Settings) -> Columns:
     temperature, sigma = temperature_of(columns, settings)
-    if (bad := temperature > WARMEST).any():
-        raise RowError(
-            np.flatnonzero(bad),
-            "temperature" if "temperature" in columns else "resistance",
-            lambda row: (
-                f"{temperature[row]:.5g} K is no lambda point: ³He lowers it from "
-                f"{LAMBDA_TEMPERATURE} K."
-            ),
-        )
+    refuse_rows(
+        temperature > WARMEST,
+        "temperature" if "temperature" in columns else "resistance",
+        lambda row: (
+            f"{temperature[row]:.5g} K is no lambda point: ³He lowers it from "
+            f"{LAMBDA_TEMPERATURE} K."
+        ),
+        "Check the temperature and its unit",
+    )
     x3 = (columns["x3"], settings.sigma(columns, "x3"))
     return with_stated(x3=x3, temperature=(temperature, sigma))
 

@@ -5,8 +5,10 @@ import numpy as np
 from ..analysis import EXPECTED, Analysis, Outcome, Simulation
 from ..arrays import Array, Columns
 from ..engine import Parameter, fit_surface
-from ..errors import RowError, SettingError
+from ..errors import FitError, SettingError
+from ..refusals import refuse_rows
 from ..settings import Relative, Setting, Settings
+from ..sigmas import stated_sigmas, with_sigmas, with_stated
 from ..thermometry.gauge import GAUGE_SETTINGS, gauge_reading, pressure_of
 from ..thermometry.readings import (
     THERMOMETER_SETTING,
@@ -16,8 +18,6 @@ from ..thermometry.readings import (
     thermometer_for,
 )
 from ..thermometry.scales import convert_rows, family, outside
-from ..thermometry.simulation import with_sigmas
-from ..thermometry.weights import stated_sigmas, with_stated
 from ..views import Table
 from .declarations import (
     A_SETTING,
@@ -30,6 +30,7 @@ from .declarations import (
     liquid_of,
     noisy_solution,
 )
+from .diagnosis import common_factor
 from .edges import continued
 from .liquid import MORROW, Liquid
 from .pressure_report import describe
@@ -59,22 +60,23 @@ def reduce(columns: Columns, settings: Settings) -> Columns:
             "The temperatures name no scale. They are used as given, with the pure vapour "
             "pressures of the ITS-90."
         )
-    if (bad := outside(temperature, *temperature_range(scale))).any():
-        raise RowError(
-            np.flatnonzero(bad), column, lambda row: beyond_scales(temperature[row], scale)
-        )
+    refuse_rows(
+        outside(temperature, *temperature_range(scale)),
+        column,
+        lambda row: beyond_scales(temperature[row], scale),
+        "Check the unit and the setting scale",
+    )
     pressure, sigma_pressure = pressure_of(columns, settings)
     pure3, pure4 = pure_pressures(temperature, scale)
-    if (bad := (pressure < pure4 / IMPLAUSIBLE) | (pressure > pure3 * IMPLAUSIBLE)).any():
-        raise RowError(
-            np.flatnonzero(bad),
-            "pressure",
-            lambda row: (
-                f"{pressure[row]:.7g} Pa is far outside {pure4[row]:.5g} to {pure3[row]:.5g} Pa, "
-                f"the vapour pressures of pure ⁴He and ³He at {temperature[row]:.5g} K."
-            ),
-            "Check the unit and the temperature",
-        )
+    refuse_rows(
+        (pressure < pure4 / IMPLAUSIBLE) | (pressure > pure3 * IMPLAUSIBLE),
+        "pressure",
+        lambda row: (
+            f"{pressure[row]:.7g} Pa is far outside {pure4[row]:.5g} to {pure3[row]:.5g} Pa, "
+            f"the vapour pressures of pure ⁴He and ³He at {temperature[row]:.5g} K."
+        ),
+        "Check the unit and the temperature",
+    )
     return with_stated(
         temperature=(temperature, sigma),
         x3=(columns["x3"], settings.sigma(columns, "x3")),
@@ -100,16 +102,26 @@ def fit(columns: Columns, settings: Settings) -> Outcome:
             [[high], [1.0]],
         )
 
-    start = settings.previous.values["a"] if settings.previous else MORROW.a
-    solution = fit_surface(
-        model,
-        [temperature, x3],
-        [noise["temperature"], noise["x3"]],
-        [pressure],
-        [noise["pressure"]],
-        [Parameter("a", start, A_UNIT)],
-        weighted=bool(stated),
-    )
+    if settings.previous:
+        start, advice = settings.previous.values["a"], ""
+    else:
+        rows = np.array([temperature, x3])
+        start = MORROW.a
+        advice = common_factor(pressure, lambda a: model(rows, np.array([a])), settings)
+    try:
+        solution = fit_surface(
+            model,
+            [temperature, x3],
+            [noise["temperature"], noise["x3"]],
+            [pressure],
+            [noise["pressure"]],
+            [Parameter("a", start, A_UNIT)],
+            weighted=bool(stated),
+        )
+    except FitError as error:
+        raise FitError(f"The fit failed. {advice}" if advice else str(error)) from None
+    if advice:
+        settings.warn(advice)
     kept = {"volumes": volumes, "scale": scale, "b34": b34}
     expected = None if stated else pressure - solution.residuals * size
     return Outcome(solution, noise, X3_AXIS, x3, relative=True, expected=expected, model=kept)

@@ -45,21 +45,21 @@ def cold_figures(liquid: Liquid) -> list[Figure]:
     ]
     return [
         Figure(
-            "cold_sound",
+            "cold-sound",
             "Sound velocity at T = 0 (Fig. 1)",
             PRESSURE,
             Axis("c", "m/s"),
             both(ColdEquation.pressure, ColdEquation.sound_velocity),
         ),
         Figure(
-            "cold_pressure",
+            "cold-pressure",
             "Pressure at T = 0 (Fig. 2)",
             DENSITY,
             PRESSURE,
             both(lambda cold, rho: rho, ColdEquation.pressure),
         ),
         Figure(
-            "cold_energy",
+            "cold-energy",
             "Energy per atom at T = 0 (Fig. 3)",
             DENSITY,
             Axis("Energy", "K"),
@@ -108,7 +108,7 @@ def thermal_figures(model: Calibrated) -> list[Figure]:
         sound += marked(state.pressure, state.isothermal_sound, outside, label, group)
     return [
         Figure(
-            "specific_heat",
+            "specific-heat",
             "Specific heat under pressure (Fig. 8)",
             TEMPERATURE,
             Axis("C_V", "J/g/K"),
@@ -116,7 +116,7 @@ def thermal_figures(model: Calibrated) -> list[Figure]:
             f"The model has no critical peak at the lambda line. {DASHES}",
         ),
         Figure(
-            "specific_heat_under_tension",
+            "specific-heat-under-tension",
             "Specific heat under tension (Fig. 10)",
             Axis("Temperature", "K", "log"),
             Axis("C_V", "J/g/K", "log"),
@@ -124,7 +124,7 @@ def thermal_figures(model: Calibrated) -> list[Figure]:
             DASHES,
         ),
         Figure(
-            "first_sound",
+            "first-sound",
             "Isothermal sound velocity (Fig. 11)",
             PRESSURE,
             Axis("c_T", "m/s"),
@@ -132,7 +132,7 @@ def thermal_figures(model: Calibrated) -> list[Figure]:
             DASHES,
         ),
         Figure(
-            "second_sound",
+            "second-sound",
             "Second sound (Fig. 12)",
             TEMPERATURE,
             Axis("c₂", "m/s"),

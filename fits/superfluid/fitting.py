@@ -9,7 +9,8 @@ from numpy.polynomial import polynomial
 from ..analysis import Outcome, Value
 from ..arrays import Array, Columns
 from ..engine import Parameter, fit_surface
-from ..errors import FitError, RowError, SettingError
+from ..errors import FitError, SettingError
+from ..refusals import refuse_rows
 from ..settings import Settings
 from ..views import Axis
 from .calibration import point_by_point, unreachable
@@ -57,13 +58,12 @@ def standard_deviations(data: Columns, settings: Settings) -> tuple[dict[str, Ar
             )
             weights = (data["temperature"], zeros, data["entropy"], zeros)
         return dict(zip(MEASURED, weights, strict=True)), False
-    if not (of_s > 0).all():
-        raise RowError(
-            np.flatnonzero(~(of_s > 0)),
-            "entropy",
-            lambda row: "It has no standard deviation above 0, so the row cannot be weighed.",
-            'Give the setting sigma_entropy, for example sigma_entropy="0.5 %"',
-        )
+    refuse_rows(
+        ~(of_s > 0),
+        "entropy",
+        lambda row: "It has no standard deviation above 0, so the row cannot be weighed.",
+        'Give the setting sigma_entropy, for example sigma_entropy="0.5 %"',
+    )
     if (np.isnan(of_fraction) & (fraction > 0)).any():
         settings.warn(
             "A normal fraction with no standard deviation is given the relative error of its "
@@ -108,20 +108,19 @@ def _first_guess(data: Columns, base: Liquid, free: tuple[str, ...]) -> dict[str
     """Polynomials through the point-by-point values, weakened until every row has a state."""
     t, rho, s, fraction = (data[name] for name in MEASURED)
     found = point_by_point(t, rho, s, fraction, base)
-    if (lost := np.isnan(found.n4f0)).any():
-        raise RowError(
-            np.flatnonzero(lost),
-            "entropy",
-            lambda row: unreachable(t[row], rho[row], s[row], base),
-            "Check the entropy and its unit",
-        )
-    if np.isnan(found.n4f1).all() and not np.isnan(fraction).all():
-        raise RowError(
-            np.flatnonzero(~np.isnan(fraction)),
-            "normal_fraction",
-            lambda row: f"No f₁ gives as little as {fraction[row]:.5g} with this row's entropy.",
-            "Check the normal fraction and the entropy",
-        )
+    lost = np.isnan(found.n4f0)
+    refuse_rows(
+        lost,
+        "entropy",
+        lambda row: unreachable(t[row], rho[row], s[row], base),
+        "Check the entropy and its unit",
+    )
+    refuse_rows(
+        np.isnan(found.n4f1).all() & ~np.isnan(fraction),
+        "normal_fraction",
+        lambda row: f"No f₁ gives as little as {fraction[row]:.5g} with this row's entropy.",
+        "Check the normal fraction and the entropy",
+    )
     start: dict[str, float] = {}
     for f, values, rows in (("f0", found.n4f0, ~lost), ("f1", found.n4f1, ~np.isnan(fraction))):
         terms, good = _terms(f, rho[rows], free), np.isfinite(values)

@@ -79,7 +79,7 @@ def phase_diagram(data: Columns, fitted: Fitted, spread: Spread) -> Figure:
         f"The isentropes are at {', '.join(f'{s:g}' for s in ISENTROPES)} J/g/K. {DASHES} {BAND}"
     )
     title = "Phase diagram of the superfluid (Fig. 9)"
-    return Figure("phase_diagram", title, TEMPERATURE, PRESSURE, series, caption)
+    return Figure("phase-diagram", title, TEMPERATURE, PRESSURE, series, caption)
 
 
 def lambda_figure(fitted: Fitted, spread: Spread) -> Figure:
@@ -100,7 +100,7 @@ def lambda_figure(fitted: Fitted, spread: Spread) -> Figure:
         Series(free.pressure, measured, "f₀ = 0, at the measured T and ρ", "dotted", group=2),
     ]
     title = "The lambda line (Fig. 7)"
-    return Figure("lambda_line", title, PRESSURE, Axis("T_λ", "K"), series, f"{DASHES} {BAND}")
+    return Figure("lambda-line", title, PRESSURE, Axis("T_λ", "K"), series, f"{DASHES} {BAND}")
 
 
 def _table(

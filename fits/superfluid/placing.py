@@ -8,7 +8,7 @@ such row is compared with the known line.
 import numpy as np
 
 from ..arrays import Array, Columns, Mask
-from ..errors import RowError
+from ..refusals import refuse_rows
 from ..settings import Settings
 from . import kierstead, lines
 from .liquid import PUBLISHED
@@ -47,29 +47,27 @@ def on_lambda_line(state: Columns, pressure: Array, settings: Settings) -> Mask:
     if choice == "auto":
         known = known_line(state["density"], pressure, settings["result_scale"])
         on_line |= _near(temperature, known, fraction, settings)
-    if (lost := np.isnan(temperature) & ~on_line).any():
-        raise RowError(
-            np.flatnonzero(lost),
-            "pressure",
-            lambda row: "The row lies below the lambda line, so it needs a temperature.",
-            "Give the temperature",
-        )
+    refuse_rows(
+        np.isnan(temperature) & ~on_line,
+        "pressure",
+        lambda row: "The row lies below the lambda line, so it needs a temperature.",
+        "Give the temperature",
+    )
     return on_line
 
 
 def _near(temperature: Array, known: Array, fraction: Array, settings: Settings) -> Mask:
     """The rows without a normal fraction that count as points on the line."""
     blank, offset = np.isnan(fraction), np.nan_to_num(temperature - known)
-    if (normal := offset > CLEARLY_ABOVE).any():
-        raise RowError(
-            np.flatnonzero(normal),
-            "temperature",
-            lambda row: (
-                f"{temperature[row]:.6g} K is in He I: the lambda line lies at {known[row]:.4f} K "
-                "there, and the roton liquid ends on it."
-            ),
-            "Check the temperature and the density",
-        )
+    refuse_rows(
+        offset > CLEARLY_ABOVE,
+        "temperature",
+        lambda row: (
+            f"{temperature[row]:.6g} K is in He I: the lambda line lies at {known[row]:.4f} K "
+            "there, and the roton liquid ends on it."
+        ),
+        "Check the temperature and the density",
+    )
     if not ((fraction < 1) | (offset < -CLEARLY_BELOW)).any():
         if (worst := abs(offset).max()) > DOUBTFUL:
             settings.warn(

@@ -13,7 +13,7 @@ from .calibration import point_by_point
 from .cautions import mismatch, missing_slopes
 from .curves import BAND, DASHES, DENSITY, TEMPERATURE, marked
 from .declarations import PRODUCTS, Calibrated, as_table, calibrated
-from .fitting import predict
+from .fitting import DISTINCT_DENSITY, predict
 from .liquid import PUBLISHED, Liquid
 from .reduction import MEASURED
 
@@ -24,6 +24,7 @@ PLAUSIBLE = {
     "f1": (-7, 7, "Check the normal fractions, and the entropies on the lambda line."),
 }
 POOR_ENTROPY = 3.0  # per cent
+WARMING = 0.05  # K: more than T_λ changes within DISTINCT_DENSITY
 
 
 def _interactions(state: Mapping[str, Array], liquid: Liquid) -> Array:
@@ -98,10 +99,21 @@ def judge(data: Columns, points: Columns, outcome: Outcome, fitted: Fitted) -> N
 
 
 def interaction_figures(points: Columns, fitted: Fitted, spread: Spread) -> list[Figure]:
-    """Figs. 5 and 6."""
+    """Figs. 5 and 6; against the temperature, if the rows all have much the same density."""
     model = calibrated(fitted)
-    low, high = model.densities
-    density = np.union1d(np.linspace(min(0.11, low), max(0.175, high), 80), [low, high])
+    if np.ptp(points["density"]) < DISTINCT_DENSITY and np.ptp(points["temperature"]) > WARMING:
+        order = np.argsort(points["temperature"])
+        x_axis, along, density = TEMPERATURE, points["temperature"], points["density"][order]
+        x, extrapolated = along[order], np.zeros(order.size, bool)
+        caption = (
+            f"The rows lie near {density.mean():.3f} g/cm³, where the model has one value at every "
+            "temperature. The band is the total standard uncertainty."
+        )
+    else:
+        low, high = model.densities
+        x = density = np.union1d(np.linspace(min(0.11, low), max(0.175, high), 80), [low, high])
+        x_axis, along, extrapolated = DENSITY, points["density"], model.extrapolated(density)
+        caption = f"{DASHES} {BAND}"
 
     def curves(of: Fitted) -> Array:
         return calibrated(of).liquid.polynomials(density)[[0, 3]]
@@ -110,18 +122,16 @@ def interaction_figures(points: Columns, fitted: Fitted, spread: Spread) -> list
     for f, number, equation, curve, band in zip(
         ("f0", "f1"), (5, 6), (16, 25), curves(fitted), spread(curves), strict=True
     ):
-        rows = Series(
-            points["density"], points[f"n4{f}"], "rows", "points", points[f"sigma_n4{f}"], 0
-        )
+        rows = Series(along, points[f"n4{f}"], "rows", "points", points[f"sigma_n4{f}"], 0)
         published = polyval(density, getattr(PUBLISHED, f))
         series = [
             *([rows] if np.isfinite(points[f"n4{f}"]).any() else []),
-            *marked(density, curve, model.extrapolated(density), "fit", 1, band),
-            Series(density, published, f"Eq. {equation}", "dotted", group=2),
+            *marked(x, curve, extrapolated, "fit", 1, band),
+            Series(x, published, f"Eq. {equation}", "dotted", group=2),
         ]
-        title = f"The interaction {PRODUCTS[f]} (Fig. {number})"
+        title = f"The interaction {PRODUCTS[f]}" + f" (Fig. {number})" * (x_axis is DENSITY)
         axis = Axis(PRODUCTS[f], "K")
-        figures.append(Figure(f"n4{f}", title, DENSITY, axis, series, f"{DASHES} {BAND}"))
+        figures.append(Figure(f"n4{f}", title, x_axis, axis, series, caption))
     return figures
 
 

@@ -1,12 +1,11 @@
 """From a record's rows to states: temperature, density, entropy and normal fraction."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..arrays import Array, Columns, Mask
-from ..errors import RowError
+from ..refusals import refuse_rows
 from ..settings import Settings
+from ..sigmas import with_sigmas
 from ..thermometry.readings import scale_of, temperature_of, thermometer_for
 from ..thermometry.scales import conversion_range, convert_temperature, family, outside
 from . import kierstead, lines
@@ -15,11 +14,7 @@ from .liquid import PUBLISHED
 from .placing import on_lambda_line
 
 MEASURED = ("temperature", "density", "entropy", "normal_fraction")
-REDUCED = {
-    **{name: UNITS[name] for name in MEASURED},
-    **{f"sigma_{name}": UNITS[name] for name in MEASURED},
-    "scale_stated": "",
-}
+REDUCED = with_sigmas({name: UNITS[name] for name in MEASURED}) | {"scale_stated": ""}
 SCALE_TITLES = {"its90": "the ITS-90", "t58": "the 1958 scale", "t62": "the 1962 scale"}
 PRESSURE_STEP = 1e-3  # bar
 
@@ -43,16 +38,15 @@ def _restated(temperature: Array, scale: str | None, settings: Settings) -> Arra
     if source == target:
         return temperature
     low, high = conversion_range(source, target)
-    if (bad := outside(temperature, low, high) & ~np.isnan(temperature)).any():
-        raise RowError(
-            np.flatnonzero(bad),
-            "temperature",
-            lambda row: (
-                f"{temperature[row]:.6g} K cannot be converted from {SCALE_TITLES[source]} to "
-                f"{SCALE_TITLES[target]}, which overlap only from {low:.4g} to {high:.4g} K."
-            ),
-            "Set result_scale to the record's own scale, if that is t58 or its90",
-        )
+    refuse_rows(
+        outside(temperature, low, high) & ~np.isnan(temperature),
+        "temperature",
+        lambda row: (
+            f"{temperature[row]:.6g} K cannot be converted from {SCALE_TITLES[source]} to "
+            f"{SCALE_TITLES[target]}, which overlap only from {low:.4g} to {high:.4g} K."
+        ),
+        "Set result_scale to the record's own scale, if that is t58 or its90",
+    )
     settings.note(
         f"Temperatures on {SCALE_TITLES[source]} are restated on {SCALE_TITLES[target]}. "
         "Entropies are used as given."
@@ -63,15 +57,10 @@ def _restated(temperature: Array, scale: str | None, settings: Settings) -> Arra
     return restated
 
 
-def _refuse(bad: Mask, column: str, problem: Callable[[int], str], remedy: str) -> None:
-    if bad.any():
-        raise RowError(np.flatnonzero(bad), column, problem, remedy)
-
-
 def _from_kierstead(pressure: Array, rows: Mask, scale: str) -> tuple[Array, Array]:
     """T and ρ on the measured line in those rows, and their derivatives by the pressure."""
     low, high = kierstead.PRESSURES
-    _refuse(
+    refuse_rows(
         rows & outside(pressure, low, high),
         "pressure",
         lambda row: (
@@ -119,7 +108,7 @@ def _complete(
         )
         t, rho = state["temperature"][below], state["density"].copy()
         rho[below] = lines.find_at_pressure(PUBLISHED, pressure[below], t)[0]
-        _refuse(
+        refuse_rows(
             np.isnan(rho),
             "pressure",
             lambda row: f"The published model has no superfluid at {pressure[row]:.6g} bar here.",
@@ -161,7 +150,7 @@ def reduce(columns: Columns, settings: Settings) -> Columns:
 
     pressure = columns.get("pressure", none)
     incomplete = np.isnan(state["temperature"] + state["density"])
-    _refuse(
+    refuse_rows(
         incomplete & np.isnan(pressure),
         "density" if "density" in columns else "pressure",
         lambda row: "The row has neither a pressure, nor both a temperature and a density.",

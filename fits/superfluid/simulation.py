@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..analysis import Simulation
-from ..arrays import Array
 from ..errors import SettingError
-from ..settings import Setting, Settings
+from ..settings import Relative, Setting, Settings
+from ..sigmas import noisy_columns
 from ..views import Table
 from . import states
 from .choice import with_settings
@@ -13,9 +13,13 @@ from .declarations import COEFFICIENT_SETTINGS, COEFFICIENTS, as_table
 from .liquid import PUBLISHED, PUBLISHED_DENSITIES
 from .reduction import MEASURED
 
-# What a good calorimeter and a second-sound cell reach: T in K, and the rest as fractions.
-TEMPERATURE_NOISE = 5e-4
-RELATIVE_NOISE = {"density": 2e-4, "entropy": 3e-3, "normal_fraction": 5e-3}
+# What a good calorimeter and a second-sound cell reach.
+NOISE: dict[str, Relative | float] = {
+    "temperature": 5e-4,
+    "density": Relative(2e-4),
+    "entropy": Relative(3e-3),
+    "normal_fraction": Relative(5e-3),
+}
 
 
 def simulate(settings: Settings, random: np.random.Generator) -> Table:
@@ -35,14 +39,8 @@ def simulate(settings: Settings, random: np.random.Generator) -> Table:
         share = 0.97 * (np.arange(count) * (np.sqrt(5) - 1) / 2 % 1)
         temperature = coldest + share * (state.temperature - coldest)
         state = states.state(temperature, density=density, liquid=liquid)
-    exact = state.columns()
-    columns: dict[str, Array] = {}
-    for name in MEASURED[: 3 if coldest is None else 4]:
-        sigma = settings.sigma(exact, name)
-        if sigma is None:
-            usual = np.full(count, TEMPERATURE_NOISE)
-            sigma = RELATIVE_NOISE[name] * exact[name] if name in RELATIVE_NOISE else usual
-        columns |= {name: random.normal(exact[name], sigma), f"sigma_{name}": sigma}
+    truth = {name: getattr(state, name) for name in MEASURED[: 3 if coldest is None else 4]}
+    columns = noisy_columns(truth, NOISE, settings, random)
     if coldest is None:
         return as_table("Points on the lambda line", columns | {"normal_fraction": np.ones(count)})
     return as_table("States of He II", columns)

@@ -12,11 +12,11 @@ from ..arrays import Array, Columns, Mask
 from ..engine import Parameter, Solution, fit_curve
 from ..errors import FitError
 from ..settings import Fitted, Settings
+from ..sigmas import stated_sigmas
 from ..views import Axis
 from .curves import Chebyshev, CurieWeiss, curve_of, is_monotonic
 from .reduction import READINGS
 from .scales import SCALES, family, outside
-from .weights import stated_sigmas
 
 HIGHEST_ORDER = 14
 PATIENCE = 4  # the search ends after so many orders that predict no better

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Columns, Mask
-from ..errors import RangeError, RowError, SettingError
+from ..errors import RangeError, SettingError
+from ..refusals import refuse_rows
 from ..settings import Fitted, Setting, Settings
 from .curves import Chebyshev, CurieWeiss, curve_of, resistance_on
 from .scales import outside
@@ -126,13 +127,12 @@ def temperature_of(columns: Columns, settings: Settings) -> tuple[Array, Array |
             "Name the calibration of the resistance thermometer in the setting thermometer."
         )
     resistance = columns["resistance"]
-    if (bad := _refused(thermometer, resistance)).any():
-        raise RowError(
-            np.flatnonzero(bad),
-            "resistance",
-            lambda row: _refusal(thermometer, resistance[row]),
-            "Extend the calibration",
-        )
+    refuse_rows(
+        _refused(thermometer, resistance),
+        "resistance",
+        lambda row: _refusal(thermometer, resistance[row]),
+        "Check the unit and the setting thermometer, or extend the calibration",
+    )
     remark_on(thermometer, settings)
     curve = curve_of(thermometer)
     temperature = curve.temperature(resistance)

@@ -3,33 +3,27 @@
 import numpy as np
 
 from ..arrays import Array, Columns
-from ..errors import RowError
+from ..refusals import refuse_rows
 from ..settings import Settings
+from ..sigmas import with_sigmas, with_stated
 from .bath import bath_density, hydrostatic_head
 from .gauge import pressure_of
 from .scales import SCALES, Scale, convert_rows, outside, temperature_from_pressure
-from .weights import with_stated
 
 READINGS = ("resistance", "susceptibility")
 REDUCED = {
-    "temperature": "K",
-    "sigma_temperature": "K",
-    "resistance": "ohm",
-    "sigma_resistance": "ohm",
-    "susceptibility": "",
-    "sigma_susceptibility": "",
+    **with_sigmas({"temperature": "K", "resistance": "ohm", "susceptibility": ""}),
     "pressure": "Pa",
 }
 
 
 def _check_pressures(pressure: Array, scale: Scale, what: str) -> None:
-    if (bad := outside(pressure, *scale.pressures)).any():
-        raise RowError(
-            np.flatnonzero(bad),
-            "pressure",
-            lambda row: f"{pressure[row]:.7g} Pa{what} is outside {scale.extent}.",
-            "Check the unit and the setting scale; beyond the scale, use reference temperatures",
-        )
+    refuse_rows(
+        outside(pressure, *scale.pressures),
+        "pressure",
+        lambda row: f"{pressure[row]:.7g} Pa{what} is outside {scale.extent}.",
+        "Check the unit and the setting scale; beyond the scale, use reference temperatures",
+    )
 
 
 def _from_vapour(columns: Columns, settings: Settings) -> dict[str, Array]:

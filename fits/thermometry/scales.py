@@ -9,7 +9,8 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Mask
-from ..errors import RangeError, RowError, SettingError
+from ..errors import RangeError, SettingError
+from ..refusals import refuse_rows
 from . import t58_table
 from .inverse import Inverse
 
@@ -205,13 +206,12 @@ def _no_conversion(temperature: float, source: str, target: str) -> str:
 def convert_rows(temperature: Array, source: str, target: str, column: str) -> Array:
     """`convert_temperature` for a record, whose error then names the rows."""
     converted = _convert(temperature, source, target)
-    if (bad := np.isnan(converted)).any():
-        raise RowError(
-            np.flatnonzero(bad),
-            column,
-            lambda row: _no_conversion(temperature[row], source, target),
-            "Set scale to the scale that these temperatures are on",
-        )
+    refuse_rows(
+        np.isnan(converted),
+        column,
+        lambda row: _no_conversion(temperature[row], source, target),
+        "Set scale to the scale that these temperatures are on",
+    )
     return converted
 
 

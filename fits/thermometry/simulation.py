@@ -1,13 +1,11 @@
 """Calibration records of a sensor whose true curve is known."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ..analysis import Simulation
-from ..arrays import Array
 from ..errors import SettingError
 from ..settings import Relative, Setting, Settings
+from ..sigmas import noisy_columns, with_sigmas
 from ..views import Table
 from .bath import bath_density, surface_pressure
 from .curves import CurieWeiss
@@ -23,29 +21,6 @@ NOISE: dict[str, Relative | float] = {
     "susceptibility": 1e-5,
 }
 UNITS = {"pressure": "Pa", "temperature": "K", "resistance": "ohm", "susceptibility": ""}
-
-
-def noisy_columns(
-    truth: Mapping[str, Array],
-    noise: Mapping[str, Relative | float],
-    settings: Settings,
-    rng: np.random.Generator,
-) -> dict[str, Array]:
-    """Each column with its noise, and its `sigma_` column: the setting, else `noise`."""
-    columns: dict[str, Array] = {}
-    for name, values in truth.items():
-        sigma = settings.sigma(truth, name)
-        if sigma is None:
-            sigma = settings.changed(**{f"sigma_{name}": noise[name]}).sigma(truth, name)
-        assert sigma is not None
-        columns[name] = rng.normal(values, sigma)
-        columns[f"sigma_{name}"] = sigma
-    return columns
-
-
-def with_sigmas(units: Mapping[str, str]) -> dict[str, str]:
-    """The units of columns and of their `sigma_` columns."""
-    return {prefix + name: unit for name, unit in units.items() for prefix in ("", "sigma_")}
 
 
 def _span(settings: Settings) -> tuple[float, float]:

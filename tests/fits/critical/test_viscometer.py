@@ -53,11 +53,10 @@ def test_with_both_the_ringdown_wins_and_checks_the_lambda_point(viscosity, inde
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"lambda_signal": None}, "need the viscometer's calibration"),
-        ({"empty_signal": None}, "Give the setting empty_signal"),
+        ({"lambda_signal": None}, "lambda_signal=.* or name a ringdown fit"),
+        ({"empty_signal": None}, "empty_signal="),
         ({"empty_signal": "1600 V^2", "lambda_signal": "40 V^2"}, "swapped"),
-        ({"ringdown": decay(3e4)}, "Give the setting ringdown_signal"),
-        ({"ringdown": decay(3e4), "ringdown_signal": "1100 V^2"}, "Give the setting inertia"),
+        ({"ringdown": decay(3e4)}, "ringdown_signal=.*\n  inertia="),
         ({"ringdown": decay(3e4), **RINGDOWN, "frequency": "6 kHz"}, "Give both fits the same"),
     ],
 )

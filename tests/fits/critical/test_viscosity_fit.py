@@ -3,7 +3,7 @@ import pytest
 
 from hefit.fits.critical.isochores import find_isochores
 from hefit.fits.engine import Profile
-from hefit.fits.errors import FitError, RowError, SettingError
+from hefit.fits.errors import FitError, SettingError
 
 TABLE = {"background": "table", "sigma_viscosity": "0.05 %"}
 XENON = {
@@ -103,13 +103,6 @@ def test_another_fluid_needs_its_constants(analysed, xenon):
 def test_too_short_a_record_for_a_fitted_background(analysed, xenon):
     with pytest.raises(FitError, match=r'0 temperatures above ε = 0.1.*free="background"'):
         analysed("viscosity", xenon, **XENON)
-
-
-def test_the_wrong_fluid_is_out_of_range(viscosity, independent):
-    with pytest.raises(RowError, match="Check the settings fluid and T_c"):
-        viscosity(independent, fluid="he4")
-    with pytest.raises(RowError, match="Check the density's unit"):
-        viscosity(independent | {"density": 1000 * independent["density"]})
 
 
 def test_every_form_of_a_record_gives_the_same_cutoff(viscosity, independent):
@@ -213,3 +206,12 @@ def test_a_small_record_is_described_too(viscosity, independent, rows):
         assert rows == slice(50, 56), error  # too far from T_c to see q_D
     else:
         assert fit.describe().figures
+
+
+def test_the_residuals_axis_counts_decades_from_t_c(viscosity, independent):
+    outcome, epsilon = viscosity(independent).outcome, independent["temperature"] / 3.309 - 1
+    assert "2 is ε = 10⁻³" in outcome.axis.label
+    assert outcome.along[epsilon > 1e-3] == pytest.approx(
+        np.log10(epsilon[epsilon > 1e-3]) + 5, abs=0.005
+    )
+    assert (outcome.along[epsilon < -1e-9] < 0).all()

@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import odrpack
 import pytest
 
-from hefit.fits.errors import RowError
+from hefit.fits.errors import FitError, RowError
 from hefit.fits.mixture.liquid import Liquid
 from hefit.fits.mixture.vapour import vapour_over
 
@@ -109,3 +111,32 @@ def test_a_row_outside_the_model_is_named(analysed, record, column, value, messa
     with pytest.raises(RowError, match=message) as caught:
         analysed(KIND, record | {column: np.where(np.arange(32) == 5, value, record[column])})
     assert (caught.value.rows, caught.value.column) == ([5], column)
+
+
+@pytest.mark.parametrize("weighted", [True, False])
+@pytest.mark.parametrize(
+    ("factor", "hint"),
+    [
+        (101325 / 76000, "mbar under the heading Torr"),
+        (76000 / 101325, "Torr under the heading mbar"),
+        (1.01325, "bar under the heading atm"),
+        (1.1, ""),
+    ],
+)
+def test_a_common_factor_is_not_taken_for_non_ideality(analysed, record, weighted, factor, hint):
+    kept = {name: values for name, values in record.items() if weighted or "sigma" not in name}
+    try:
+        said = analysed(KIND, kept | {"pressure": factor * record["pressure"]}).warnings
+    except FitError as error:
+        said = str(error)
+    found, a = re.search(r"all (\S+) times.* a is (\S+) cal", said).groups()
+    assert (float(found), float(a)) == pytest.approx((factor, 0.1005), abs=1.5e-3)
+    assert hint in said
+    assert ("heading" in said) == bool(hint)
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(0, 2), [3] * 6])
+def test_no_factor_is_seen_where_there_is_none(analysed, record, rows):
+    result = analysed(KIND, {name: values[rows] for name, values in record.items()})
+    assert not result.warnings
+    assert ("would go unseen" in result.notes) == (rows != slice(None))

@@ -167,7 +167,7 @@ def test_entropies_of_he_ii_are_not_taken_for_the_lambda_line(run, record):
     assert np.isnan(data["normal_fraction"]).all()
     assert [each.value for each in outcome.tied.values()] == [0.8809, -101.86, 600.7]
     assert "f₁ is not measured" in said(fitted)
-    assert describe(data, outcome, fitted).figures[0].name == "phase_diagram"
+    assert describe(data, outcome, fitted).figures[0].name == "phase-diagram"
 
 
 def test_a_blank_row_at_the_lambda_point_lies_on_the_line(run, record):
@@ -278,3 +278,15 @@ def test_the_report_has_all_twelve_figures_with_extrapolation_dashed(run, record
     assert_allclose(line["temperature"], record("lambda_line_calculated")["temperature"], atol=1e-3)
     assert spinodal["extrapolated"].all() and not line["extrapolated"].any()
     assert views.tables["isentropes"].columns["temperature"][-1] == pytest.approx(2.032, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "column"), [("he2_saturated", "temperature"), ("lambda_line_calculated", "density")]
+)
+def test_the_interactions_are_drawn_against_what_was_varied(run, record, name, column):
+    data, outcome, fitted = run(record(name))
+    figures = {each.name: each for each in describe(data, outcome, fitted).figures}
+    for figure in (figures["n4f0"], figures["n4f1"]):
+        assert figure.x.label == column.capitalize()
+        assert list(figure.series[0].x) == list(data[column])
+    assert not any("_" in each for each in figures)

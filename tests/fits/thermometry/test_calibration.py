@@ -5,7 +5,7 @@ import odrpack
 import pytest
 from numpy.polynomial.chebyshev import chebval
 
-from hefit.fits.errors import FitError, RowError, SettingError
+from hefit.fits.errors import FitError, RangeError, RowError, SettingError
 from hefit.fits.thermometry.readings import scale_of, simulated_resistance, temperature_from_reading
 from hefit.fits.thermometry.scales import convert_temperature
 
@@ -97,7 +97,7 @@ def test_references_of_a_stated_scale_are_converted_or_refused(analysed, simulat
     record = simulated(KIND, 4, standard="temperature", lowest="1.5 K", highest="4.4 K")
     shift = analysed(KIND, record, **scales).columns["temperature"] - record["temperature"]
     assert shift[[0, -1]] == pytest.approx([-3.6e-3, -7.1e-3], abs=1e-4)
-    with pytest.raises(RowError, match=r"overlap only from 1\.25 to 5 K"):
+    with pytest.raises(RangeError, match=r"overlap only from 1\.25 to 5 K"):
         analysed(KIND, reference, **scales)
 
 

@@ -1,12 +1,36 @@
-"""The standard deviations of joined files, of which some may state none."""
+"""The `sigma_` columns: of a simulation, of a reduced file, and of joined files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..arrays import Array, Columns
-from ..errors import SettingError
-from ..settings import Settings
+from .arrays import Array, Columns
+from .errors import SettingError
+from .settings import Relative, Settings
+
+
+def with_sigmas(units: Mapping[str, str]) -> dict[str, str]:
+    """The units of columns and of their `sigma_` columns."""
+    return {prefix + name: unit for name, unit in units.items() for prefix in ("", "sigma_")}
+
+
+def noisy_columns(
+    truth: Mapping[str, Array],
+    noise: Mapping[str, Relative | float],
+    settings: Settings,
+    random: np.random.Generator,
+) -> dict[str, Array]:
+    """Each column with its noise and its `sigma_` column: the setting, else `noise`, else none."""
+    columns: dict[str, Array] = {}
+    for name, values in truth.items():
+        sigma = settings.sigma(truth, name)
+        if sigma is None:
+            sigma = Settings({f"sigma_{name}": noise.get(name)}).sigma(truth, name)
+        if sigma is None or not sigma.any():
+            columns[name] = values
+        else:
+            columns |= {name: random.normal(values, sigma), f"sigma_{name}": sigma}
+    return columns
 
 
 def with_stated(**columns: tuple[Array, Array | None]) -> dict[str, Array]:
