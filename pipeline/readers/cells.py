@@ -114,7 +114,10 @@ def _is_overload_text(text: str) -> bool:
 
 
 def _floats(cells: Any) -> Array:
-    values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return _without_overloads(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+
+
+def _without_overloads(values: Array) -> Array:
     if len(values) and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > 1e37:
         return np.where(_is_overload(values), np.inf, values)
     return values
@@ -182,7 +185,7 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Numbers:
         stated = None
     plain = _plain_mark(table, column, stated)
     if plain and (column, plain) in table.floats:
-        return Numbers(_floats(table.floats[column, plain]), table, column, plain)
+        return Numbers(_without_overloads(table.floats[column, plain]), table, column, plain)
     cells = table.cells(column)
     if pa.types.is_floating(cells.type):
         return Numbers(_floats(cells), table, column)

@@ -16,7 +16,7 @@ from hefit.fits.arrays import Index, Mask
 from . import files
 from .options import SPACES
 
-_BLOCK = 1 << 22
+_BLOCK = files.LONGEST_LINE // 4  # bytes, which also fit the processor's cache
 _MOST_BREAKS = 20
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")++$')
 _LIKE_A_ROW = re.compile(r'[\s"]*[-+]?\.?\d|.*?[,;\t][ "]*[-+.\d]+"?[,;\t][ "]*[-+]?\.?\d')
@@ -70,19 +70,21 @@ class Lines:
 
 def split_lines(data: bytes, name: str) -> Lines:
     """The lines of UTF-8 text."""
-    codes = np.frombuffer(data, np.uint8)
-    if len(data) > files.MOST_LINES:
-        files.check_shape(name, data.count(b"\n"), 1)
-    ends = [
-        np.flatnonzero(codes[start : start + _BLOCK] == ord("\n")) + (start + 1)
-        for start in range(0, len(data), _BLOCK)
-    ]
-    last = [] if data.endswith(b"\n") else [[len(data)]]
-    offsets = np.concatenate([[0], *ends, *last], dtype=np.int64)
-    too_long = np.diff(offsets) > files.LONGEST_LINE
-    if too_long.any():
-        problem = f"The line is longer than {files.LONGEST_LINE:,} bytes"
-        raise files.over_limit(name, problem, int(too_long.argmax()) + 1)
+    codes, starts = np.frombuffer(data, np.uint8), range(0, len(data), _BLOCK)
+    counts = [np.count_nonzero(codes[start : start + _BLOCK] == ord("\n")) for start in starts]
+    files.check_shape(name, int(sum(counts)), 1)
+    offsets = np.empty(1 + sum(counts) + (not data.endswith(b"\n")), np.int64)
+    offsets[0], offsets[-1], done = 0, len(data), 1
+    for start in starts:
+        ends = np.flatnonzero(codes[start : start + _BLOCK] == ord("\n"))
+        np.add(ends, start + 1, out=offsets[done : done + len(ends)])
+        done += len(ends)
+    # A line that is too long covers a whole block.
+    for block in np.flatnonzero(np.equal(counts, 0)).tolist():
+        line = int(offsets.searchsorted(starts[block], "right"))
+        if offsets[line] - offsets[line - 1] > files.LONGEST_LINE:
+            problem = f"The line is longer than {files.LONGEST_LINE:,} bytes"
+            raise files.over_limit(name, problem, line)
     return Lines(name, data, offsets)
 
 

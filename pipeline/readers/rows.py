@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from hefit.fits.arrays import Index
+from hefit.fits.arrays import Array, Index
 
 from . import files
 from .cells import is_number
@@ -19,6 +19,7 @@ from .lines import Lines, split
 from .options import SPACES
 
 _WORTH_THREADS = 1 << 22  # bytes
+_AT_ONCE = 1 << 24  # bytes; the parser then uses its memory again, and fresh memory is slow
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Rows:
         return split(self.lines[self.indices[0]], self.separator)
 
     @cached_property
-    def floats(self) -> dict[tuple[int, str], Any]:
+    def floats(self) -> dict[tuple[int, str], Array]:
         """The columns of numbers, by position and decimal mark, if the rows are all alike.
 
         Arrow's CSV parser reads those several times faster than they can be split as text.
@@ -56,7 +57,24 @@ class Rows:
         if not wanted:
             return {}
         mark = "," if any("," in first[int(name)] for name in wanted) else "."
-        text = self.lines.take(self.indices)
+        columns = {name: np.empty(len(self.indices)) for name in wanted}
+        start, end = self._span
+        done = 0
+        for indices in np.array_split(self.indices, 1 + (end - start) // _AT_ONCE):
+            if not len(indices):
+                continue
+            table = self._parsed(indices, names, wanted, mark)
+            if table is None:
+                return {}
+            for name, values in columns.items():
+                chunks = [chunk.to_numpy(zero_copy_only=False) for chunk in table[name].chunks]
+                np.concatenate(chunks, out=values[done : done + len(indices)])
+            done += len(indices)
+        return {(int(name), mark): values for name, values in columns.items()}
+
+    def _parsed(self, indices: Index, names: list[str], wanted: list[str], mark: str) -> Any:
+        """An Arrow table of the wanted columns, or None if not all their cells are numbers."""
+        text = self.lines.take(indices)
         offsets = np.frombuffer(text.buffers()[1], np.int64)
         start, end = offsets[text.offset], offsets[text.offset + len(text)]
         try:
@@ -72,10 +90,8 @@ class Rows:
                 ),
             )
         except pa.ArrowInvalid:
-            return {}
-        if table.num_rows != len(self.indices):  # a stray quote has joined lines
-            return {}
-        return {(int(name), mark): table[name] for name in wanted}
+            return None
+        return table if table.num_rows == len(indices) else None  # a stray quote joins lines
 
     @cached_property
     def counts(self) -> Index:
