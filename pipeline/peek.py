@@ -12,13 +12,27 @@ from .kinds import KINDS
 from .readers import preamble
 from .readers.cells import MARK_NAMES, numbers
 from .readers.formats import by_sheet, read, within_memory
-from .readers.matching import ABSENT, Match, match_columns
+from .readers.matching import ABSENT, AMBIGUOUS, Match, match_columns
 from .readers.options import SEPARATORS, Options
 from .readers.table import Table
-from .readers.wording import counted, listed, shortened
-from .units import UnitError, conversion
+from .readers.wording import counted, listed, quoted, shortened
+from .units import gauge_unit, is_unit
 
 FORMAT = 1
+
+
+def _columns_used(match: Match) -> set[int]:
+    """Those that are named, and those that are guessed."""
+    guessed = {found[0] for _, found in match.guesses.values()}
+    return guessed | {choice.index for choice in match.chosen.values()}
+
+
+def _is_foreign(match: Match) -> bool:
+    """x [mm] is no mole fraction with the wrong unit."""
+    return any(
+        c.symbol and c.problem not in ("", AMBIGUOUS) and is_unit(c.unit) and not gauge_unit(c.unit)
+        for c in match.chosen.values()
+    )
 
 
 def _matches(table: Table, name: str, options: Options, kinds: Sequence[str]) -> dict[str, Match]:
@@ -31,18 +45,38 @@ def _matches(table: Table, name: str, options: Options, kinds: Sequence[str]) ->
 
     def distance(kind: str) -> tuple[int, ...]:
         match = found[kind]
-        return bool(match.missing), -len(match.chosen), len(match.missing), len(match.faults)
+        unmet = len(match.missing) - len(match.guesses)
+        used = len(_columns_used(match))
+        return _is_foreign(match), bool(unmet), -used, -len(match.chosen), unmet, len(match.faults)
 
     ordered = sorted(found, key=distance)
-    return {kind: found[kind] for kind in ordered if found[kind].chosen or len(kinds) == 1}
+    return {kind: found[kind] for kind in ordered if _columns_used(found[kind]) or len(kinds) == 1}
+
+
+def _candidates(matches: Mapping[str, Match]) -> tuple[list[str], list[str]]:
+    """The kinds that the names make sure of, and those that rest on a guess.
+
+    Names make sure of nothing if another kind would read the same columns and more.
+    """
+    whole = {
+        kind: _columns_used(match)
+        for kind, match in matches.items()
+        if len(match.guesses) == len(match.missing)
+        and (len(matches) == 1 or not _is_foreign(match))
+    }
+    named = [kind for kind in whole if not matches[kind].missing]
+    if named and not any(used > whole[named[0]] for used in whole.values()):
+        return named, []
+    most = max(map(len, whole.values()), default=0)
+    return [], [kind for kind, used in whole.items() if len(used) == most or kind in named[:1]]
 
 
 def recognise(data: bytes, name: str, options: Options) -> list[str]:
-    """The kinds for which the file has all the columns, the one that uses most of them first."""
+    """The kinds whose columns the file names, the one that uses most of them first."""
     with within_memory(name):
         sheets = by_sheet(read(data, name, options), name, options)
         found = [_matches(tables[0], name, options, list(KINDS)) for tables in sheets]
-    return list(dict.fromkeys(k for each in found for k, m in each.items() if not m.missing))
+    return list(dict.fromkeys(kind for each in found for kind in _candidates(each)[0]))
 
 
 def _column(table: Table, index: int, options: Options) -> dict[str, Any]:
@@ -66,56 +100,43 @@ def _column(table: Table, index: int, options: Options) -> dict[str, Any]:
     }
 
 
-def _fits(unit: str | None, target: str | None) -> bool:
-    try:
-        conversion(unit or "", target or "")
-    except UnitError:
-        return False
-    return True
-
-
-def _lines_to_paste(match: Match, kind: str, columns: Sequence[Mapping[str, Any]]) -> list[str]:
+def _lines_to_paste(match: Match, kind: str) -> list[str]:
     """A line for each column that is missing or has no usable unit. A unit is never guessed."""
     specs = KINDS[kind].schema.specs_with_sigmas()
-    free = [columns[index] for index in match.unused if columns[index]["numbers"]]
-    wanted: list[tuple[str, Mapping[str, Any] | None, bool]] = [
-        (name, columns[choice.index], False)
-        for name, choice in match.chosen.items()
-        if choice.problem
-    ]
+
+    def line(name: str, where: str, lacks_unit: bool) -> str:
+        where += " [UNIT]" if lacks_unit and specs[name].unit else ""
+        return f"columns.{name} = {json.dumps(where, ensure_ascii=False)}"
+
+    lines = [line(n, match.pointer(c.index), True) for n, c in match.chosen.items() if c.problem]
     for names in match.missing:
-        pairs = [
-            (n, c) for n in names for c in free if c["unit"] and _fits(c["unit"], specs[n].unit)
-        ]
-        name, column = pairs[0] if pairs else (names[0], None)
-        free = [each for each in free if each is not column]
-        wanted.append((name, column, column is not None))
-    lines = []
-    for name, column, has_unit in wanted:
-        where = "NAME OR NUMBER"
-        if column:
-            unique = [each["name"] for each in columns].count(column["name"]) == 1
-            plain = unique and column["name"][:1].isalpha() and not match.table.doubt
-            where = column["name"] if plain else str(column["position"])
-        if column and has_unit:
-            where += f" [{column['unit']}]"
-        elif specs[name].unit:
-            where += " [UNIT]"
-        lines.append(f"columns.{name} = {json.dumps(where, ensure_ascii=False)}")
+        name, found = match.guesses.get(names, (names[0], []))
+        if len(found) == 1:
+            lines.append(line(name, match.pointer(found[0]), False))
+        else:
+            either = listed([quoted(match.label(index)) for index in found], "or")
+            lines.append(line(name, "NAME OR NUMBER", not found) + f"  # {either}" * bool(found))
     return lines
 
 
 def _table(table: Table, name: str, options: Options, kind: str | None) -> dict[str, Any]:
     columns = [_column(table, index, options) for index in range(len(table.headings))]
     matches = _matches(table, name, options, [kind] if kind else list(KINDS))
-    nearest, match = next(iter(matches.items()), (None, Match(table)))
+    sure, guessed = _candidates(matches)
+    named = [each for each, found in matches.items() if found.chosen or kind]
+    nearest = next(iter([*sure, *guessed, *named]), None)
+    match = matches[nearest] if nearest else Match(table)
     used = {choice.index: column for column, choice in match.chosen.items()}
     damage = [
         f"Line {table.lines[row]}: {each.problem(row)}"
         for each in table.damage
+        if each.shown_by not in used
         for row in each.rows[:5]
     ]
-    doubts = [table.doubt, *(column["doubt"] for column in columns)]
+    doubts = [
+        table.doubt and table.doubt + table.header_advice,
+        *(column["doubt"] for column in columns),
+    ]
     return {
         "sheet": table.sheet or None,
         "rows": len(table.lines),
@@ -124,11 +145,12 @@ def _table(table: Table, name: str, options: Options, kind: str | None) -> dict[
         "last_line": int(table.lines[-1]),
         "separator": next((k for k, mark in SEPARATORS.items() if mark == table.separator), None),
         "columns": [{**column, "read_as": used.get(i)} for i, column in enumerate(columns)],
-        "kind": None if match.missing else nearest,
-        "kinds": [each for each, found in matches.items() if not found.missing],
+        "kind": sure[0] if sure else None,
+        "kinds": sure,
+        "guesses": [{"kind": k, "paste": _lines_to_paste(matches[k], k)} for k in guessed],
         "nearest_kind": nearest,
         "missing": [list(names) for names in match.missing],
-        "paste": _lines_to_paste(match, nearest, columns) if nearest else [],
+        "paste": _lines_to_paste(match, nearest) if nearest else [],
         "warnings": [
             *filter(None, doubts),
             *damage,
@@ -191,18 +213,29 @@ def _render_table(table: Mapping[str, Any], title: str) -> list[str]:
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     lines = ["", f"{title}: {', '.join(facts)}"]
     lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines += _render_kind(table)
+    return lines + [f"Warning: {text}" for text in table["warnings"]] + table["notes"]
+
+
+def _render_kind(table: Mapping[str, Any]) -> list[str]:
     if table["kind"]:
         others = f" (or {listed(table['kinds'][1:], 'or')})" if table["kinds"][1:] else ""
-        lines.append(f"Likely kind: {table['kind']}{others}")
-    elif table["nearest_kind"]:
+        lines = [f"Likely kind: {table['kind']}{others}"]
+    elif table["missing"]:
         missing = "; ".join(listed(names, "or") for names in table["missing"])
-        lines.append(f"As a record of kind {table['nearest_kind']}, it lacks: {missing}.")
+        lines = [f"As a record of kind {table['nearest_kind']}, it lacks: {missing}."]
     else:
-        lines.append("No kind has these columns. Name a kind with --kind to see what it needs.")
-    if table["paste"]:
+        return ["No kind has these columns. Name a kind with --kind to see what it needs."]
+    if table["guesses"]:
+        lines = lines if len(table["guesses"]) == 1 else ["The names do not settle the kind."]
+        lines.append("A guess, by units alone. If it is right, paste it into study.toml:")
+        for guess in table["guesses"]:
+            lines.append(f"  As {guess['kind']}" + (":" if guess["paste"] else ", as it stands."))
+            lines += [f"    {line}" for line in guess["paste"]]
+    elif table["paste"]:
         lines.append("Check and complete these lines, and paste them into the fit in study.toml:")
         lines += [f"  {line}" for line in table["paste"]]
-    return lines + [f"Warning: {text}" for text in table["warnings"]] + table["notes"]
+    return lines
 
 
 def render(result: Mapping[str, Any]) -> str:

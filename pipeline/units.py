@@ -80,7 +80,11 @@ def _between(old: Reading, new: Reading, molar_mass: float | None) -> Conversion
     if moles and molar_mass:
         size *= Fraction(molar_mass) ** moles
         dimension.update({"[mass]": moles, "[substance]": -moles})
-    if dimension != wanted or not 1e-100 < size / new_size < 1e100:
+    # A share by mass or by volume is no mole fraction.
+    weighed = not new.factors and any(
+        _base(name)[2].keys() in ({"[mass]"}, {"[length]"}) for name, _ in old.factors
+    )
+    if weighed or dimension != wanted or not 1e-100 < size / new_size < 1e100:
         return None
     offset = float((zero - new_zero) / new_size)
     return Conversion(size / new_size, offset, "" if old.literal else _spelled(old))

@@ -51,8 +51,11 @@ class ColumnSpec:
     required: bool = True
     nullable: bool = False
     group: str = ""
-    needs: tuple[str, ...] = ()
+    needs: tuple[tuple[str, ...], ...] = ()  # one column of each tuple
     molar_mass: float | None = None
+    if_alone: tuple[str, ...] = ()  # those of `spellings` that give way to a rival
+    needs_unless: float | None = None
+    sought: bool = False
 
 
 def column(
@@ -60,6 +63,7 @@ def column(
     about: str,
     *,
     spellings: tuple[str, ...] = (),
+    if_alone: tuple[str, ...] = (),
     above: Bound | None = None,
     at_least: Bound | None = None,
     below: Bound | None = None,
@@ -67,7 +71,9 @@ def column(
     optional: bool = False,
     nullable: bool = False,
     group: str = "",
-    needs: tuple[str, ...] = (),
+    sought: bool = False,
+    needs: tuple[str | tuple[str, ...], ...] = (),
+    needs_unless: float | None = None,
     molar_mass: float | None = None,
 ) -> Any:
     """Declare a column of finite numbers. It brings an optional `sigma_<name>` with it.
@@ -75,11 +81,16 @@ def column(
     - `unit`: what values are converted to. "" is a pure number; None keeps any unit as written.
     - `spellings`: other names in a header. Case, spaces and underscores do not matter, and Greek
       letters equal their names. A single letter in the other case needs a unit that fits.
+    - `if_alone`: names that may also mean something else, such as Tbath. One is taken only if no
+      other column has such a unit, and the file has nothing else of the group.
     - `above`, `at_least`, `below`, `at_most`: a value in `unit` and its name, which completes
       "30 atm is above …".
     - `optional`: a file may lack the column. `nullable`: a row may leave it empty, read as NaN.
     - `group`: a file needs at least one of the columns of a group, and keeps all that it has.
-    - `needs`: columns that a file must have if it has this one.
+    - `sought`: without this optional column the rows mean something else, so a file is refused if
+      it has an unread column that could be it.
+    - `needs`: columns that a file must have if this one holds a value other than `needs_unless`.
+      Of those in a tuple, one will do.
     - `molar_mass`: in g/mol, to take values per mole.
     """
     bounds = (
@@ -89,8 +100,20 @@ def column(
         (at_most, True, True),
     )
     limits = tuple(Limit(*bound, upper, inclusive) for bound, upper, inclusive in bounds if bound)
-    required = not (optional or group)
-    spec = ColumnSpec(unit, about, spellings, limits, required, nullable, group, needs, molar_mass)
+    spec = ColumnSpec(
+        unit,
+        about,
+        (*spellings, *if_alone),
+        limits,
+        required=not (optional or group),
+        nullable=nullable,
+        group=group,
+        needs=tuple((need,) if isinstance(need, str) else need for need in needs),
+        molar_mass=molar_mass,
+        if_alone=if_alone,
+        needs_unless=needs_unless,
+        sought=sought,
+    )
     return pa.Field(nullable=nullable, description=about, metadata={"spec": spec})
 
 
@@ -191,7 +214,7 @@ def _sigma_spec(name: str, spec: ColumnSpec) -> ColumnSpec:
         limits=(Limit(0, "that of an exact value", upper=False, inclusive=True),),
         required=False,
         nullable=spec.nullable,
-        needs=(name,),
+        needs=((name,),),
         molar_mass=spec.molar_mass,
     )
 

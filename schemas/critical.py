@@ -1,16 +1,22 @@
 """The temperature and the density of a record near a liquid–vapour critical point."""
 
 from .base import Schema, column
+from .thermometer import CELL_TEMPERATURES, SENSORS
 
 
 class NearCritical(Schema):
     temperature: float = column(
-        "K", "Temperature.", spellings=("T", "temp"), above=(0, "zero"), group="temperature"
+        "K",
+        "Temperature.",
+        spellings=("T", "temp"),
+        if_alone=CELL_TEMPERATURES,
+        above=(0, "zero"),
+        group="temperature",
     )
     resistance: float = column(
         "ohm",
         "Resistance of the thermometer that the setting thermometer calibrates.",
-        spellings=("R", "res", "thermometer_resistance"),
+        spellings=("R", "res", "thermometer_resistance", *SENSORS),
         above=(0, "zero"),
         group="temperature",
     )
@@ -39,7 +45,7 @@ class NearCritical(Schema):
     reduced_density: float = column(
         "",
         "Δρ = ρ/ρ_c − 1.",
-        spellings=("delta_rho", "drho"),
+        spellings=("delta_rho", "drho", "delta_rho/rho_c"),
         at_least=(-0.5, "the range of the critical model"),
         at_most=(0.5, "the range of the critical model"),
         optional=True,

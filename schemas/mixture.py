@@ -13,6 +13,7 @@ def x3_column() -> Any:
         "",
         "Mole fraction of ³He in the liquid.",
         spellings=("x", "x_he3", "he3_fraction", "mole_fraction", "concentration"),
+        if_alone=("He3", "3He", "x_3He", "he3_concentration", "conc"),
         at_least=(0, "that of pure ⁴He"),
         at_most=(1, "that of pure ³He; for per cent, head the column x3 [%]"),
     )
@@ -26,5 +27,6 @@ class Mixture(Schema):
         "Pa",
         "Total pressure of the vapour.",
         spellings=(*PRESSURE_SPELLINGS, "total_pressure"),
+        if_alone=("P_total", "P_tot", "P_cell", "cell_pressure"),
         above=ZERO,
     )

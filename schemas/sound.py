@@ -10,7 +10,8 @@ class Sound(Schema):
     pressure: float = column(
         "atm",
         "Absolute pressure of the liquid.",
-        spellings=("P", "p", "press", "pres"),
+        spellings=("P", "p", "press", "pres", "P_abs"),
+        if_alone=("P_cell", "cell_pressure", "P_sample"),
         at_least=(-9.5, "the spinodal, where the liquid breaks"),
         at_most=(25, "the melting pressure"),
     )
@@ -42,6 +43,7 @@ class Sound(Schema):
         at_least=(-0.01, "any delay in a cell"),
         at_most=(0.01, "any delay in a cell"),
         optional=True,
+        sought=True,
         needs=("periods",),
     )
     velocity: float = column(

@@ -1,6 +1,7 @@
 """Records of the entropy of ⁴He: on and below the lambda line, and in He I."""
 
 from .base import MOLAR_MASS_HE4, Schema, column
+from .thermometer import BATH_TEMPERATURES, CELL_TEMPERATURES, SENSORS
 
 ENTROPY_SPELLINGS = ("S", "s", "S_lambda", "specific_entropy", "molar_entropy")
 TEMPERATURE_SPELLINGS = ("T", "temp")
@@ -13,15 +14,17 @@ class Superfluid(Schema):
         "K",
         "Temperature. On the lambda line, the pressure can stand for it.",
         spellings=(*TEMPERATURE_SPELLINGS, "T_lambda"),
+        if_alone=(*CELL_TEMPERATURES, *BATH_TEMPERATURES),
         at_least=(0.1, "any temperature at which rotons can be measured"),
         at_most=(3, "any temperature of the superfluid"),
         optional=True,
+        sought=True,
         nullable=True,
     )
     resistance: float = column(
         "ohm",
         "Reading of the setting thermometer, in place of the temperature.",
-        spellings=("R", "res"),
+        spellings=("R", "res", *SENSORS),
         above=(0, "zero"),
         optional=True,
     )
@@ -33,6 +36,7 @@ class Superfluid(Schema):
         at_most=(0.185, "any density of the superfluid"),
         group="place",
         nullable=True,
+        needs=(("temperature", "resistance", "pressure"),),
         molar_mass=MOLAR_MASS_HE4,
     )
     pressure: float = column(
@@ -59,6 +63,8 @@ class Superfluid(Schema):
         at_most=(1, "the whole liquid"),
         optional=True,
         nullable=True,
+        needs=(("temperature", "resistance"),),
+        needs_unless=1,
     )
 
 
@@ -69,6 +75,7 @@ class NormalEntropy(Schema):
         "K",
         "Temperature.",
         spellings=TEMPERATURE_SPELLINGS,
+        if_alone=(*CELL_TEMPERATURES, *BATH_TEMPERATURES),
         at_least=(1.7, "any temperature of He I"),
         at_most=(5.2, "the critical temperature"),
     )

@@ -5,17 +5,28 @@ from typing import Any
 from .base import Schema, column
 
 ZERO = (0, "zero")
-PRESSURE_SPELLINGS = ("P", "p", "press", "vapour_pressure", "vapor_pressure", "p_vap", "p_sat")
+PRESSURE_SPELLINGS = (
+    *("P", "p", "press", "pres", "vapour_pressure", "vapor_pressure", "p_vap", "p_vapour"),
+    *("p_vapor", "p_sat", "SVP"),
+)
+CELL_TEMPERATURES = ("T_cell", "cell_temperature", "T_sample", "sample_temperature")
+BATH_TEMPERATURES = ("T_bath", "bath_temperature")
+SENSORS = ("R_Ge", "R_therm", "R_sensor", "R_RuO2", "R_Cernox", "R_carbon")
 
 
 def temperature_column(about: str, group: str, *spellings: str) -> Any:
     return column(
-        "K", about, spellings=("T", "temp", *spellings), above=(0, "absolute zero"), group=group
+        "K",
+        about,
+        spellings=("T", "temp", *spellings),
+        if_alone=(*CELL_TEMPERATURES, *BATH_TEMPERATURES),
+        above=(0, "absolute zero"),
+        group=group,
     )
 
 
 def resistance_column(about: str, group: str) -> Any:
-    return column("ohm", about, spellings=("R", "res", "ohms", "R_Ge"), above=ZERO, group=group)
+    return column("ohm", about, spellings=("R", "res", "ohms", *SENSORS), above=ZERO, group=group)
 
 
 class Thermometer(Schema):
@@ -23,6 +34,7 @@ class Thermometer(Schema):
         "Pa",
         "Vapour pressure over the liquid, which gives the temperature on the setting scale.",
         spellings=(*PRESSURE_SPELLINGS, "bath_pressure"),
+        if_alone=("P_bath",),
         above=ZERO,
         group="standard",
     )

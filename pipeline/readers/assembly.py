@@ -133,6 +133,12 @@ def assemble(
     if faults:
         found = find_faults(record, schema)
         skipping = options.get("on_invalid") == "skip"
-        in_rows, more = ([], 0) if skipping else (found.in_rows, found.more)
+        in_cells = [
+            replace(fault, in_row=fault.in_row and bool(digest))
+            for part in parts
+            for fault in part.cell_faults
+        ]
+        in_rows = sorted([*found.in_rows, *in_cells], key=lambda fault: fault.line or 0)
+        in_rows, more = ([], 0) if skipping else (in_rows, found.more)
         raise DataError([*faults, *found.in_columns, *in_rows], more)
     return record

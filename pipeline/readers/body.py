@@ -12,10 +12,10 @@ from hefit.fits.arrays import Index
 
 from . import files
 from .cells import NUMBER as NUMBER_PATTERN
-from .cells import is_number, matching
+from .cells import is_marker, is_number, matching
 from .header import Header
 from .headings import heading
-from .layout import NUMBER, shape
+from .layout import NUMBER, STAMP, shape
 from .lines import Lines, split
 from .options import SPACES
 from .rows import Rows
@@ -24,7 +24,9 @@ from .wording import counted, on_lines, quoted
 
 SAMPLE = 60
 
-_SUMMARY = re.compile(r"(?i)(?:totals?|sum|mean|average|avg|median|st(?:d|d? ?dev))[.:]?")
+_SUMMARY = re.compile(
+    r"(?i)(?:totals?|sum|mean|average|avg|median|st(?:d|d? ?dev)|summe|mittelwert|moyenne)[.:]?"
+)
 
 
 def spread(indices: Index, most: int = SAMPLE) -> Index:
@@ -102,6 +104,25 @@ def _summaries(lines: Lines, indices: Index, separator: str) -> Damage:
         np.array([row for row in last if labelled(row)], np.int64),
         lambda row: f"{quoted(lines[indices[row]])} sums up other rows, and is no measurement.",
         "Remove it.",
+    )
+
+
+def _unnumbered(lines: Lines, indices: Index, separator: str) -> Damage:
+    """Last rows with a word or nothing where the others have their number or time, like "max"."""
+
+    def numbered(index: int) -> bool:
+        cells = split(lines[index], separator)
+        return shape(cells)[:1] in (NUMBER, STAMP) or is_marker(cells[0])
+
+    end = len(indices)
+    while end > max(0, len(indices) - 8) and not numbered(indices[end - 1]):
+        end -= 1
+    stand_out = len(indices) - end < end and all(map(numbered, spread(indices[:end])))
+    return Damage(
+        np.arange(end if stand_out else len(indices), len(indices)),
+        lambda row: f"{quoted(lines[indices[row]])} does not begin like the rows above it.",
+        "If it sums them up, remove it. If not, fill in its first cell.",
+        shown_by=0,
     )
 
 
@@ -194,5 +215,5 @@ def make_table(
         return text + " Has a decimal comma slipped in among the points?" * slipped
 
     damage = Damage(np.union1d(long, short), problem, "Give the row one cell for each column.")
-    found = (damage, _summaries(lines, indices, separator))
+    found = (_unnumbered(lines, indices, separator), damage, _summaries(lines, indices, separator))
     return replace(table, doubt=doubt, damage=[each for each in found if len(each.rows)])

@@ -12,8 +12,9 @@ from hefit.fits.arrays import Array, Index, Mask
 
 from ..records import Fault
 from ..units import Conversion, UnitError, conversion
-from .cells import numbers
-from .matching import BARE_SIGMA, LIKE_A_SIGMA, RELATIVE, SIGMA, Choice, Match
+from .cells import Numbers, numbers
+from .choices import BARE_SIGMA, LIKE_A_SIGMA, RELATIVE, SIGMA, Choice, makes_demands
+from .matching import AMBIGUOUS, Match
 from .options import Options
 from .wording import listed, quoted
 
@@ -34,6 +35,7 @@ class Part:
     written: dict[str, list[Any]] = field(default_factory=dict)
     flaws: list[list[Any]] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
+    cell_faults: list[Fault] = field(default_factory=list)  # of the columns that are refused
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -56,12 +58,40 @@ def _conversion(choice: Choice, target: str, spec: ColumnSpec) -> Conversion:
     return conversion(choice.unit, target)
 
 
-def _is_spare(name: str, match: Match, specs: Mapping[str, ColumnSpec], empty: set[str]) -> bool:
+def _is_empty(values: Array) -> bool:
+    return bool(np.isnan(values[0]) and np.isnan(values).all())
+
+
+def _is_spare(
+    name: str, match: Match, specs: Mapping[str, ColumnSpec], empty: set[str], options: Options
+) -> bool:
     """Whether the file can do without a column."""
-    rest = [specs[other] for other in match.chosen if other not in empty]
-    if specs[name].required or any(name in spec.needs for spec in rest):
-        return False
-    return not specs[name].group or any(spec.group == specs[name].group for spec in rest)
+    rest = {other: specs[other] for other in match.chosen if other not in empty}
+    for other, spec in rest.items():
+        needed = any(name in names and rest.keys().isdisjoint(names) for names in spec.needs)
+        if needed and makes_demands(match.table, match.chosen[other], spec, options):
+            return False
+    group = specs[name].group
+    return any(s.group == group for s in rest.values()) if group else not specs[name].required
+
+
+def _unreadable(column: Numbers, spec: ColumnSpec, among: Mask) -> Index:
+    """The rows whose cells should have a number, and have none."""
+    good = ~np.isinf(column.values) if spec.nullable else np.isfinite(column.values)
+    return np.zeros(0, np.int64) if good.all() else np.flatnonzero(among & ~good)
+
+
+def _cell_faults(column: Numbers, rows: Index, label: str, file: str) -> list[Fault]:
+    """Of a column that is refused, so that mending its header does not bring up new faults."""
+    lines = column.table.lines
+    if 2 < len(rows) > len(lines) / 2:
+        problem = f"{column.fault(rows[0])[0]} {len(rows)} of {len(lines)} cells have no number."
+        remedy = "Check that this is the right column."
+        return [Fault(file, int(lines[rows[0]]), label, problem, remedy)]
+    return [
+        Fault(file, int(lines[row]), label, *column.fault(row), in_row=True)
+        for row in rows[:EXPLAINED].tolist()
+    ]
 
 
 def _remark(part: Part, match: Match) -> None:
@@ -94,13 +124,14 @@ def read_columns(
     part = Part(
         table.lines[rows], warnings=[*table.warnings, *match.warnings], notes=[*table.notes]
     )
-    usable = [name for name in specs if name in match.chosen and not match.chosen[name].problem]
+    known = [n for n in specs if n in match.chosen and match.chosen[n].problem != AMBIGUOUS]
+    usable = [name for name in known if not match.chosen[name].problem]
     read = {
-        name: numbers(table, match.chosen[name].index, options.get("decimal")) for name in usable
+        name: numbers(table, match.chosen[name].index, options.get("decimal")) for name in known
     }
-    empty = {name for name in usable if np.isnan(read[name].values).all()}
+    empty = {name for name in known if _is_empty(read[name].values)}
     damaged = np.zeros(len(kept), bool)
-    for damage in table.damage:
+    for damage in (each for each in table.damage if each.shown_by in (None, *match.unused)):
         damaged[damage.rows] = True
         for row in damage.rows[kept[damage.rows]][:EXPLAINED].tolist():
             part.flaws.append([int(table.lines[row]), "", damage.problem(row), damage.remedy])
@@ -108,8 +139,18 @@ def read_columns(
     for name in usable:
         choice, column, spec = match.chosen[name], read[name], specs[name]
         label, base = match.label(choice.index), name.removeprefix(SIGMA)
-        if name in empty and _is_spare(name, match, specs, empty):
+        if name in empty and _is_spare(name, match, specs, empty, options):
             part.notes.append(f"{quoted(label)} is empty, and is not used.")
+            continue
+        if (
+            name in empty
+            and len(kept) > 2
+            and (spec.nullable or options.get("on_invalid") != "skip")
+        ):
+            remedy = f"Fill it in, or name another with the setting columns.{name}."
+            part.faults.append(
+                Fault(file, table.header_line, label, "The column is empty.", remedy)
+            )
             continue
         if base != name and base not in part.columns:
             continue
@@ -141,9 +182,17 @@ def read_columns(
                     part.notes.append(f"The unit of {quoted(label)} is read as {convert.read_as}.")
         part.columns[name] = np.where(damaged[rows], np.inf, values) if table.damage else values
         part.units[name], part.headers[name] = target, label
-        bad = np.isinf(column.values) if spec.nullable else ~np.isfinite(column.values)
-        for row in np.flatnonzero(bad & kept & ~damaged)[:EXPLAINED].tolist():
-            part.flaws.append([int(table.lines[row]), name, *column.fault(row)])
+    sound = kept & ~damaged if table.damage else kept
+    for name, column in read.items():
+        bad = _unreadable(column, specs[name], sound)
+        if name in part.columns:
+            for row in bad[:EXPLAINED].tolist():
+                part.flaws.append([int(table.lines[row]), name, *column.fault(row)])
+        elif name not in empty:
+            part.cell_faults.extend(_cell_faults(column, bad, match.label(column.index), file))
+    if known and not part.columns:
+        for line, _, problem, remedy in part.flaws:
+            part.cell_faults.append(Fault(file, line, "", problem, remedy, in_row=True))
     if match.chosen:
         _remark(part, match)
     return part

@@ -21,6 +21,7 @@ _WORD = re.compile(rf'"[^"]*"|(?:{_BRACKETED}|\S)+')
 _WORD_AND_UNIT = re.compile(rf'"[^"]*"|(?:{_BRACKETED}|\S)+(?: ?/ \S+| (?:{_BRACKETED}))?')
 _UP_TO_UNIT = re.compile(rf"\S.*?(?:{_BRACKETED}|$)(?=\s|$)")
 _QUANTITY = re.compile(r"(?:^|[\s=])[\d.]+ \w+$")
+_STATEMENT = re.compile(r"[^\W\d][\w .-]*(?::\s|\s?=)[^\[(]*$")
 _FREE_TEXT = re.compile(r"(?i)comments?|notes?|remarks?")
 _DATE_AND_TIME = re.compile(r"\d+[-/.]\d+[-/.]\d+ \d+:\d+")
 _LONGEST = 20_000  # characters of a header whose columns are told apart by spaces
@@ -182,7 +183,33 @@ def find_header(
         return Header()
     if stated:
         return _combined(found[0], next((c for c in found[1:] if c.is_units), None), separator)
-    return _best(_without_titles(found), separator)
+    return _best(_without_titles(_without_preamble(found)), separator)
+
+
+def _without_preamble(found: list[_Candidate]) -> list[_Candidate]:
+    """Over a line with a name for each column, "Operator: MK; Date 1.2." is no header.
+
+    Its MK would pass for a unit. To stay in the running, a line needs a cell for each column, or
+    a unit in most of its cells; and also the latter if it is set apart, or reads "key: value".
+    """
+    full = [c for c in found if c.exact and not c.commented and len(c.filled) > 1]
+    if not full:
+        return found
+    last, indices = full[-1], {c.index for c in found}
+
+    def stays(line: _Candidate) -> bool:
+        if line.index >= last.index or line.commented:
+            return True
+        stating = any(_STATEMENT.match(cell) for cell in line.cells)
+        apart = not indices.issuperset(range(line.index, last.index))
+        units = sum(has_unit(cell) and not _STATEMENT.match(cell) for cell in line.filled)
+        if units > len(line.filled) / 2 or line.is_units:
+            return True
+        if not line.has_units:  # names, perhaps, over a row of units
+            return not stating and (line.exact or not apart)
+        return line.exact and not (stating or apart)
+
+    return [line for line in found if stays(line)]
 
 
 def _without_titles(found: list[_Candidate]) -> list[_Candidate]:

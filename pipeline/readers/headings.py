@@ -12,7 +12,9 @@ LONGEST = 200
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(((?:[^()]|\([^()]*\))*)\)")
 _JOINT = re.compile(r"\s*[/,:]\s*|[ _]in[ _]|[_\s]+")
-_SIGMA_OF = re.compile(r"(?i)(sigma|σ|u|s|sd|std|err|δ)\((\w+)\)")
+# U(x) is an expanded uncertainty or a voltage, and S(T) an entropy.
+_SIGMA_OF = re.compile(r"(?i)(sigma|σ|sd|std|err|δ|(?-i:[us]))\((\w+)\)")
+_PER_CENT = re.compile(r"([^%]*[^\s%_,/:])(?<!mol)%|%[ _]?([^%]+)")
 # After a space or an underscore, any other single letter is a subscript: T_c, sigma_P.
 _LETTER_UNITS = "KkVvsSΩ%"
 _WORDS = ("in", "fraction", "count", "counts", "cycles", "periods", "amp")
@@ -53,6 +55,8 @@ def _in_brackets(text: str) -> tuple[str, str] | None:
 
 
 def _at_joints(text: str) -> Iterator[tuple[str, str]]:
+    if attached := _PER_CENT.fullmatch(text):
+        yield attached[1] or attached[2], "%"
     for joint in _JOINT.finditer(text):
         name, unit = text[: joint.start()], text[joint.end() :]
         subscript = joint[0].strip() in ("", "_") and (
@@ -89,13 +93,13 @@ def has_unit(text: str) -> bool:
 def key(name: str) -> str:
     """A name without its case and punctuation, and with Greek letters spelled out.
 
-    T*, T′, |V| and −x are not T, V and x.
+    T*, T′, |V|, x‰ and −x are not T, V and x.
     """
     letters = ["-"] if name.startswith(("-", "−")) else []
     for letter in unicodedata.normalize("NFKC", name.replace("∆", "Δ")).casefold():
         described = unicodedata.name(letter, "")
         if described.startswith("GREEK SMALL LETTER"):
             letters.append(described.split()[-1].lower().replace("lamda", "lambda"))
-        elif letter.isalnum() or letter in "*'′|√":
+        elif letter.isalnum() or letter in "*'′|√%‰":
             letters.append(letter)
     return "".join(letters)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from itertools import islice, product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,16 @@ from hefit.fits.errors import SettingError
 from ..records import Fault
 from ..units import Conversion, UnitError, conversion, gauge_unit, is_unit
 from .cells import numbers
+from .choices import (
+    SIGMA,
+    SIGMA_FORMS,
+    Choice,
+    choice_of,
+    could_be,
+    has_unit_of,
+    makes_demands,
+    resembles,
+)
 from .headings import heading, key
 from .options import Options
 from .table import Table
@@ -23,40 +34,22 @@ from .wording import counted, listed, quoted
 if TYPE_CHECKING:
     from hefit.schemas.base import ColumnSpec, Schema
 
-SIGMA = "sigma_"
 ABSENT = "No column is named"
+MOST_GUESSES = 4
 AMBIGUOUS = "Several columns answer to this name."
-RELATIVE = {"%": 1e-2, "percent": 1e-2, "ppm": 1e-6}
-
-_SIGMA_WORDS = (
-    "sigma|σ|sig|sd|std|stdev|stddev|std[ ._]+(?:dev|err)|stderr|err|error|unc|uncertainty"
-)
-_SIGMA_FORMS = (
-    re.compile(rf"(?i)(?:(?:{_SIGMA_WORDS}|u|±)[ ._-]+(?:of |in )?|sigma|σ|±|(?-i:δ))(.+)"),
-    re.compile(rf"(?i)(.+?)(?:[ ._-]+(?:{_SIGMA_WORDS})\.?|err|error|sigma)"),
-)
-BARE_SIGMA = re.compile(rf"(?i){_SIGMA_WORDS}|±|\+/-|d[xy]")
-LIKE_A_SIGMA = re.compile(rf"(?i)(?:.*[ _])?(?:{_SIGMA_WORDS}|±|\+/-)(?:[ _.].*)?|d[xy]")
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A column taken for one of the schema's. `problem` says what is wrong with its unit."""
-
-    index: int
-    unit: str
-    convert: Conversion = field(default_factory=Conversion)
-    problem: str = ""
-    symbol: bool = False  # matched by a letter or two, which may well mean something else
 
 
 @dataclass(frozen=True)
 class Match:
-    """`missing` has a tuple of names for each need that no column meets."""
+    """`missing` has a tuple of names for each need that no column meets.
+
+    `guesses` has, for some of those needs, a name and the unread columns that could be it.
+    """
 
     table: Table
     chosen: dict[str, Choice] = field(default_factory=dict)
     missing: list[tuple[str, ...]] = field(default_factory=list)
+    guesses: dict[tuple[str, ...], tuple[str, list[int]]] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -68,18 +61,11 @@ class Match:
     def label(self, index: int) -> str:
         return self.table.headings[index].text or f"column {index + 1}"
 
-
-def _choice(index: int, unit: str, name: str, spec: ColumnSpec, options: Options) -> Choice:
-    if spec.unit is None or (name.startswith(SIGMA) and unit in RELATIVE):
-        return Choice(index, unit)
-    absolute, ambient = gauge_unit(unit), options.get("ambient_pressure")
-    try:
-        if absolute and (ambient is not None or name.startswith(SIGMA)):
-            room = conversion("Pa", spec.unit)(ambient or 0.0)
-            return Choice(index, unit, replace(conversion(absolute, spec.unit), offset=room))
-        return Choice(index, unit, conversion(unit, spec.unit, spec.molar_mass))
-    except UnitError as error:
-        return Choice(index, unit, problem=str(error))
+    def pointer(self, index: int) -> str:
+        """How the setting columns best refers to a column."""
+        names = [each.name for each in self.table.headings]
+        plain = names.count(names[index]) == 1 and re.fullmatch(r"[^\W\d][\w .-]*", names[index])
+        return names[index] if plain and not self.table.doubt else str(index + 1)
 
 
 def _by_heading(
@@ -94,7 +80,7 @@ def _by_heading(
             # sigma_P belongs to the column P, whether or not that is the one being read.
             own = headings[match.chosen[base].index].name
             known, others = (*known, own), {each.name for each in headings} - {own}
-            forms = [found[1] for form in _SIGMA_FORMS if (found := form.fullmatch(label))]
+            forms = [found[1] for form in SIGMA_FORMS if (found := form.fullmatch(label))]
             forms = [form for form in forms if form not in others]
         elif name != base:
             return
@@ -102,10 +88,14 @@ def _by_heading(
             spellings = [each for each in known if key(each) == key(form) != ""]
             if not spellings:
                 continue
-            choice = _choice(index, unit, name, specs[name], options)
+            choice = choice_of(index, unit, name, specs[name], options)
             other_case = len(key(form)) == 1 and form not in spellings and key(form) != base
             if not other_case or (specs[name].unit and not choice.problem):
-                yield replace(choice, symbol=len(form) < 3 and name == base != key(form))
+                symbol = len(form) < 3 and name == base != key(form)
+                loose = spellings[0] in specs[base].if_alone
+                # sigma_Tbath says nothing of a column T.
+                if not loose or name == base or key(form) == key(own):
+                    yield replace(choice, symbol=symbol, loose=loose and name == base)
 
 
 def _by_setting(table: Table, text: str) -> tuple[list[int], str]:
@@ -115,6 +105,9 @@ def _by_setting(table: Table, text: str) -> tuple[list[int], str]:
         return [i for i, _ in every if i + 1 == int(wanted.name)], wanted.unit
     if whole := [i for i, own in every if own.text == wanted.text]:
         return whole, ""
+    # "Sensor K" may be a whole name, over a unit of its own.
+    if named := [i for i, own in every if own.name == wanted.text]:
+        return named, ""
     for same in (str, key):
         for label, unit in wanted.meanings:
             found = [
@@ -159,15 +152,9 @@ class _Matcher:
     def example(self, name: str, where: str, unit: str = "") -> str:
         """A line of settings. It has no unit but the column's own, lest a guess be pasted."""
         target = self.specs[name].unit
-        if _choice(0, unit, name, self.specs[name], self.options).problem and target:
+        if choice_of(0, unit, name, self.specs[name], self.options).problem and target:
             return f'columns.{name} = "{where} [UNIT]", with a unit like {target}'
         return f'columns.{name} = "{where}{f" [{unit}]" if unit and target else ""}"'
-
-    def pointer(self, index: int) -> str:
-        """How the setting columns best refers to a column."""
-        names = [each.name for each in self.match.table.headings]
-        plain = names.count(names[index]) == 1 and re.fullmatch(r"[^\W\d][\w .-]*", names[index])
-        return names[index] if plain and not self.match.table.doubt else str(index + 1)
 
     def present(self) -> str:
         headings = self.match.table.headings
@@ -189,7 +176,8 @@ class _Matcher:
         found, unit = _by_setting(self.match.table, text)
         if not found:
             problem = f"There is no column {quoted(text)}, which columns.{name} asks for."
-            self.fault(None, problem, self.present())
+            lost = not (self.match.chosen or self.match.faults)
+            self.fault(None, problem, self.present() + self.match.table.header_advice * lost)
             return
         own = self.match.table.headings[found[0]]
         if unit and is_unit(own.unit) and not self.match.table.doubt and _differ(own.unit, unit):
@@ -200,21 +188,34 @@ class _Matcher:
         for index in found:
             meanings = self.match.table.headings[index].meanings
             units = [unit] if unit else [each for _, each in meanings]
-            tried = [_choice(index, each, name, self.specs[name], self.options) for each in units]
+            tried = [choice_of(index, each, name, self.specs[name], self.options) for each in units]
             choices.append(min(tried, key=lambda choice: bool(choice.problem)))
         self.take(name, choices)
 
     def take_named(self, names: list[str]) -> None:
         """Columns whose units fit come first, so that t [s] and T [K] each find their own."""
-        for flawed in (False, True):
+        for loose, flawed in product((False, True), repeat=2):
             for name in (name for name in names if name not in self.match.chosen):
                 choices = []
                 for index in self.match.unused:
                     found = _by_heading(self.match, index, name, self.specs, self.options)
-                    choices += [c for c in found if bool(c.problem) == flawed][:1]
+                    choices += [c for c in found if (c.loose, bool(c.problem)) == (loose, flawed)][
+                        :1
+                    ]
                 choices = [c for c in choices if not (flawed and self.is_bystander(name, c))]
-                if choices:
+                if choices and (not loose or self.is_alone(name, choices)):
                     self.take(name, choices[:1] if flawed else choices)
+
+    def is_alone(self, name: str, choices: list[Choice]) -> bool:
+        """Tbath is the temperature, unless there is another."""
+        spec, table, [choice, *others] = self.specs[name], self.match.table, choices
+        if others or (choice.problem and is_unit(choice.unit) and not gauge_unit(choice.unit)):
+            return False
+        if not (choice.unit or spec.unit):  # He3 may be in per cent
+            return False
+        if spec.group and any(self.specs[each].group == spec.group for each in self.match.chosen):
+            return False
+        return not any(has_unit_of(table, i, spec) for i in self.match.unused if i != choice.index)
 
     def is_bystander(self, name: str, choice: Choice) -> bool:
         """V [mV] beside a delay is no velocity with the wrong unit."""
@@ -227,7 +228,7 @@ class _Matcher:
 
     def report_unit(self, name: str, choice: Choice, stated: bool) -> None:
         own = self.match.table.headings[choice.index]
-        setting = self.example(name, self.pointer(choice.index))
+        setting = self.example(name, self.match.pointer(choice.index))
         remedy = f"Write the true unit in the header, or in the setting {setting}."
         if not is_unit(choice.unit) and not choice.unit.isascii():
             remedy += " If its letters look wrong, give the setting encoding."
@@ -239,20 +240,63 @@ class _Matcher:
             problem = f"The name says {own.unit}, but the unit given for it is {own.stated_too}."
             self.fault(choice.index, problem, remedy)
 
-    def report_missing(self, names: tuple[str, ...], reason: str = "") -> None:
-        self.match.missing.append(names)
-        unused = {key(self.match.table.headings[i].name): i for i in reversed(self.match.unused)}
+    def guess(self, names: tuple[str, ...]) -> tuple[str, list[int]] | None:
+        """The first of the names that some unread columns could be, and those columns."""
+        table = self.match.table
+        spent = {found[0] for _, found in self.match.guesses.values() if len(found) == 1}
+        for name in names:
+            free = (index for index in self.match.unused if index not in spent)
+            fitting = (i for i in free if could_be(table, i, self.specs[name], self.options))
+            if found := list(islice(fitting, MOST_GUESSES)):
+                return name, found
+        return None
+
+    def remedy_for(self, names: tuple[str, ...]) -> str:
+        match, headings = self.match, self.match.table.headings
+        if names in match.guesses:
+            name, found = match.guesses[names]
+            labels = listed([quoted(match.label(index)) for index in found], "or")
+            where = match.pointer(found[0]) if len(found) == 1 else "NAME OR NUMBER"
+            return f'By the unit, {labels} may be {name}: if so, set columns.{name}="{where}".'
+        unused = {key(headings[i].name): i for i in reversed(match.unused)}
         near = [(n, unused[k]) for n in names for k in get_close_matches(key(n), unused, 1, 0.7)]
-        lost = self.match.table.separator and not self.match.chosen and len(self.match.missing) == 1
-        elsewhere = " If the header is on another line, give header_line." if lost else ""
         example = self.example(names[0], "NAME OR NUMBER")
         for name, index in near[:1]:
-            example = self.example(name, self.pointer(index), self.match.table.headings[index].unit)
-        self.fault(
-            None,
-            f"{ABSENT} {listed(names, 'or')}{reason}. {self.present()}",
-            f"Say which it is, and its unit, with the setting {example}.{elsewhere}",
-        )
+            example = self.example(name, match.pointer(index), headings[index].unit)
+        return f"Say which it is, and its unit, with the setting {example}."
+
+    def report_missing(self, names: tuple[str, ...], reason: str = "", more: str = "") -> None:
+        match = self.match
+        match.missing.append(names)
+        if guess := self.guess(names):
+            match.guesses[names] = guess
+        lost = match.table.rival_header or not (match.chosen or guess)
+        if lost and len(match.missing) == 1:
+            more += match.table.header_advice
+        problem = f"{ABSENT} {listed(names, 'or')}{reason}. {self.present()}"
+        self.fault(None, problem, self.remedy_for(names) + more)
+
+    def report_needs(self, have: set[str], stated: Mapping[str, str]) -> None:
+        """The columns that are needed because of others, or because a column is left unread."""
+        match = self.match
+
+        def open_need(names: tuple[str, ...]) -> bool:
+            return have.isdisjoint(names) and not any(set(names) >= set(m) for m in match.missing)
+
+        # The narrowest need first, as it may settle the wider ones.
+        needs = [(names, name) for name in match.chosen for names in self.specs[name].needs]
+        for names, name in sorted(needs, key=lambda need: len(need[0])):
+            choice, spec = match.chosen[name], self.specs[name]
+            if open_need(names) and makes_demands(match.table, choice, spec, self.options):
+                self.report_missing(names, f", which {name} needs")
+        for name, spec in self.specs.items():
+            settled = name in have or name in stated or any(name in m for m in match.missing)
+            usable = not any(have.isdisjoint(names) for names in spec.needs)
+            if settled or not (spec.sought and usable):
+                continue
+            alike = (resembles(match.table, i, spec, self.options) for i in match.unused)
+            if self.guess((name,)) or any(alike):
+                self.report_missing((name,), more=f' If there is none, set columns.{name}="none".')
 
 
 def _stated_columns(options: Options, specs: Mapping[str, ColumnSpec]) -> dict[str, str]:
@@ -283,7 +327,7 @@ def match_columns(table: Table, schema: type[Schema], file: str, options: Option
     elif not (pointed and by_position):
         first = matcher.example(next(iter(specs)), "1")
         remedy = f"Mend the file, or give every column by its position, as in {first}."
-        matcher.fault(None, table.doubt, remedy)
+        matcher.fault(None, table.doubt, remedy + table.header_advice)
         match.chosen.clear()
         match.missing.extend(_needs(schema))
         return match
@@ -298,10 +342,7 @@ def match_columns(table: Table, schema: type[Schema], file: str, options: Option
     for names in _needs(schema):
         if have.isdisjoint(names):
             matcher.report_missing(names)
-    for name in match.chosen:
-        for needed in specs[name].needs:
-            if needed not in have and (needed,) not in match.missing:
-                matcher.report_missing((needed,), f", which {name} needs")
+    matcher.report_needs(have, stated)
     return match
 
 

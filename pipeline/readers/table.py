@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .headings import Heading
 
 if TYPE_CHECKING:
-    from hefit.fits.arrays import Index
+    from hefit.fits.arrays import Array, Index
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Damage:
     rows: Index
     problem: Callable[[int], str]
     remedy: str
+    shown_by: int | None = None  # a column that, if it is read, says better what is wrong
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Table:
     separator: str = ""
     sample: Sequence[Sequence[str]] = ()  # some rows as text, to judge the decimal mark by
     # Columns that have been read as numbers already, by their position and decimal mark.
-    floats: Mapping[tuple[int, str], Any] = field(default_factory=dict)
+    floats: Mapping[tuple[int, str], Array] = field(default_factory=dict)
     groups_thousands: bool = True  # False where the writer is known never to
     damage: Sequence[Damage] = ()
     doubt: str = ""  # why the names may not stand over their own columns
@@ -46,6 +47,15 @@ class Table:
     preamble: Sequence[str] = ()  # of its sheet
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    rival_header: int | None = None  # another line that may be the header
+    seeks_header: bool = False  # the setting header_line applies
+
+    @property
+    def header_advice(self) -> str:
+        """A sentence to follow a remedy, where the names may come from the wrong line."""
+        if line := self.rival_header:
+            return f" If the header is on line {line}, set header_line={line}."
+        return " If the header is on another line, give header_line." * self.seeks_header
 
 
 @dataclass(frozen=True)

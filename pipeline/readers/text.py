@@ -30,6 +30,7 @@ from .layout import (
 )
 from .lines import Lines, split
 from .options import SEPARATORS, SPACES, Options
+from .remarks import other_units
 from .table import Document, Table
 from .wording import on_lines, refusal
 
@@ -96,7 +97,10 @@ def _find_rows(lines: Lines, first: int, usual: str, separator: str) -> tuple[Ma
 
 
 def _same(one: Header, other: Header) -> bool:
-    return [h.meanings[0] for h in one.headings] == [h.meanings[0] for h in other.headings]
+    ours, theirs = (
+        [(h.name, h.unit, h.stated_too or h.unit) for h in each.headings] for each in (one, other)
+    )
+    return ours == theirs
 
 
 def _next_header(
@@ -126,12 +130,14 @@ def _next_header(
 def _parts(lines: Lines, rows: Mask, others: Index, first: _Part, separator: str) -> list[_Part]:
     """Cut the rows at each new header. A row of words alone is marked as a row, to be reported."""
     parts = [first]
+    if not len(others):
+        return parts
     indices = np.flatnonzero(rows)
     places = np.searchsorted(indices, others)
     known = {lines[index].strip() for index in range(max(0, first.start - 50), first.start)}
     width = len(split(lines[first.start], separator))
     no_headers: set[tuple[str, ...]] = set()
-    for run in np.split(others, np.flatnonzero(np.diff(places)) + 1) if len(others) else []:
+    for run in np.split(others, np.flatnonzero(np.diff(places)) + 1):
         place = int(np.searchsorted(indices, run[0]))
         below = indices[place : place + _ROWS_SAMPLED]
         header, part = None, parts[-1]
@@ -217,17 +223,21 @@ def read_text(lines: Lines, options: Options, separator: str | None = None) -> D
         header = find_header(above, separator, sample, stated=bool(header_line))
     parts = _parts(lines, rows, others, _Part(header, first), separator)
     ends = [part.start for part in parts[1:]] + [len(lines)]
-    tables = []
+    tables, headers = [], {index for part in parts for index in part.header.used}
     for part, end in zip(parts, ends, strict=True):
-        indices = np.flatnonzero(rows[part.start : end]) + part.start
-        tables.append(_finished(make_table(lines, indices, part.header, separator), part))
+        indices = np.flatnonzero(rows[part.start : end])
+        indices += part.start
+        table = _finished(make_table(lines, indices, part.header, separator), part)
+        near = [i for i in others[others < end][-_PROSE_KEPT:].tolist() if i > part.start]
+        if part.header is header and header.used:
+            near = [*range(max(0, header.used[0] - 1), first)[:_ROWS_SAMPLED], *near]
+        remarks = {i + 1: lines[i] for i in near if i not in headers}
+        tables.append(replace(table, warnings=[*table.warnings, *other_units(table, remarks)]))
     tables[0] = _with_preamble_remarks(tables[0], lines, header, first)
     opening = [i for i in range(min(first, _PROSE_KEPT)) if i not in header.used]
     comments = [i for i in others[:_PROSE_KEPT] if comment(lines[i]) is not None]
-    preamble, remarks = (
-        [_prose(lines[i], separator) for i in each] for each in (opening, comments)
-    )
-    return Document("text", tables, list(filter(None, preamble)), remarks)
+    preamble, later = ([_prose(lines[i], separator) for i in each] for each in (opening, comments))
+    return Document("text", tables, list(filter(None, preamble)), later)
 
 
 def _with_preamble_remarks(table: Table, lines: Lines, header: Header, first: int) -> Table:
@@ -237,7 +247,11 @@ def _with_preamble_remarks(table: Table, lines: Lines, header: Header, first: in
     under = [i + 1 for i in plain if header.used and i > header.used[-1]]
     warnings, notes = list(table.warnings), list(table.notes)
     if under:
-        warnings.append(f"The text under the header, on {on_lines(under)}, is passed over.")
+        warnings.append(
+            f"The text under the header, on {on_lines(under)}, is passed over. If the header is "
+            "there, give header_line."
+        )
     if numbers:
         notes.append(f"The numbers above the table, on {on_lines(numbers)}, are passed over.")
-    return replace(table, warnings=warnings, notes=notes)
+    rival = under[-1] if under else None
+    return replace(table, warnings=warnings, notes=notes, rival_header=rival, seeks_header=True)

@@ -84,9 +84,9 @@ def test_gauge_pressure_needs_that_of_the_room(values, refused):
         ("pressure [K]", "cannot be converted"),
         ("pressure [atn]", 'nearest is "atm"'),
         ("PRESSURE [MPA]", "MPa or mPa"),
-        ("presure [atm]", 'columns.pressure = "presure [atm]"'),
+        ("presure [atm]", 'columns.pressure="presure"'),
         ("presure", 'columns.pressure = "presure [UNIT]"'),
-        ("presure [bar]", 'columns.pressure = "presure [bar]"'),
+        ("presure [K]", 'columns.pressure = "presure [UNIT]"'),
     ],
 )
 def test_a_unit_or_a_name_is_never_guessed(refused, heading, words):

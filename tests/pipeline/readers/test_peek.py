@@ -57,3 +57,46 @@ def test_the_lines_to_paste_make_the_file_readable(values):
 def test_no_unit_is_offered_that_the_file_does_not_give():
     [table] = peek(b"P,c [m/s]\n1,246\n", "run.csv", {}, "sound")["tables"]
     assert table["paste"] == ['columns.pressure = "P [UNIT]"']
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("T (K),He3 (%),Pvap (mbar)\n1.6,3,24.6\n", "mixture"),
+        ("Tbath (mK);rho (kg/m^3);S (J/mol K)\n1300;145,1;0,34\n", "superfluid"),
+        ("Rge [Ohm],eta [uP]\n1587,17\n", "viscosity"),
+    ],
+)
+def test_natural_spellings(text, kind):
+    assert recognise(text.encode(), "run.csv", {})[0] == kind
+
+
+def test_a_guess_is_offered_as_one_beside_its_equals(values):
+    data = b"T (K),share (%),Pvap (mbar)\n1.6,3,24.6\n"
+    result = peek(data, "run.csv", {})
+    guesses = {each["kind"]: each["paste"] for each in result["tables"][0]["guesses"]}
+    assert guesses == {"mixture": ['columns.x3 = "share"']}
+    assert result["kind"] is None
+    assert "A guess" in render(result)
+    assert values(data, "mixture", **tomllib.loads(guesses["mixture"][0]))["x3"] == [0.03]
+    [table] = peek(b"T (K),a (uP),b (mW/m/K)\n3.4,17,20\n", "run.csv", {})["tables"]
+    assert {each["kind"] for each in table["guesses"]} == {"viscosity", "conductivity"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "T (K),share (%),Pvap (mbar)\n1.6,3,24.6\n",
+        "T (K),x3,Baratron (mbar)\n1.6,0.03,24.6\n",  # more than lambda points
+        "T (K),x (mm)\n1.6,0.03\n",
+        "Gauge (bar),c (m/s)\n1,246\n",
+    ],
+)
+def test_no_kind_is_recognised_on_a_guess(text):
+    assert recognise(text.encode(), "run.csv", {}) == []
+
+
+def test_a_column_that_another_needs_is_seen_to_be_lacking():
+    result = peek(b"Tpot (mK),rho (kg/m3),S (J/g/K)\n1300,145.1,0.09\n", "run.csv", {})
+    assert "lacks: temperature, resistance or pressure" in render(result)
+    assert 'columns.temperature = "Tpot"' in render(result)
