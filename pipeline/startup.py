@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 # pandera and lmfit import each of these if it is installed, for features that hefit does not use.
-UNWANTED = ("dask", "emcee", "geopandas", "hypothesis", "modin", "numdifftools", "pyspark")
+UNWANTED = ("dask", "emcee", "hypothesis", "numdifftools")
 # lmfit imports these for its plots and its F tests, which is a third of a short command's time.
 DEFERRED = ("matplotlib", "scipy.stats")
 
