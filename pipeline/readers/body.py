@@ -144,14 +144,21 @@ def _unnamed_doubt(header: Header, sample: Sequence[Sequence[str]], numeric: int
 
 
 def make_table(
-    lines: Lines, indices: Index, header: Header, separator: str, ragged: bool = False
+    lines: Lines, chosen: Index | range, header: Header, separator: str, ragged: bool = False
 ) -> Table:
     """The table of these lines. `ragged` is for a format whose rows differ in length by design."""
+    indices: Index
+    line_numbers: Index
+    if isinstance(chosen, range):  # one array serves for both
+        both = np.arange(chosen.start, chosen.stop + 1)
+        indices, line_numbers = both[:-1], both[1:]
+    else:
+        indices, line_numbers = chosen, chosen + 1
     warnings, cut_off = [], {}
     last = _last_line(lines, indices, separator)
     if last == "cut":
         cut_off = {len(lines): f"the last line, {quoted(lines[len(lines) - 1])}, is cut off"}
-        indices = indices[:-1]
+        indices, line_numbers = indices[:-1], line_numbers[:-1]
         warnings.append(
             f"Line {len(lines)} is left out: it is shorter than the others and has no line end, "
             "as if the logger were still writing. If it is complete, end it with a line break."
@@ -180,7 +187,7 @@ def make_table(
     files.check_shape(lines.name, len(indices), width)
     table = Table(
         [*header.headings, *[heading("")] * (width - named)],
-        indices + 1,
+        line_numbers,
         rows.column,
         None if header.line is None else header.line + 1,
         separator=separator,

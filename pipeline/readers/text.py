@@ -225,8 +225,10 @@ def read_text(lines: Lines, options: Options, separator: str | None = None) -> D
     ends = [part.start for part in parts[1:]] + [len(lines)]
     tables, headers = [], {index for part in parts for index in part.header.used}
     for part, end in zip(parts, ends, strict=True):
-        indices = np.flatnonzero(rows[part.start : end])
-        indices += part.start
+        own = rows[part.start : end]
+        count = int(np.count_nonzero(own))
+        unbroken = range(part.start, part.start + count)
+        indices = unbroken if own[:count].all() else np.flatnonzero(own) + part.start
         table = _finished(make_table(lines, indices, part.header, separator), part)
         near = [i for i in others[others < end][-_PROSE_KEPT:].tolist() if i > part.start]
         if part.header is header and header.used:
