@@ -68,6 +68,11 @@ def _cells(settings: Settings, name: str, epsilons: Array) -> tuple[Settings, Pr
     """
     settings = settings.changed(fluid=settings.get("fluid", declared.usual_fluid(settings)))
     source = settings.source
+    if source and (theirs := declared.fluid_name(source.settings)) != settings["fluid"]:
+        raise SettingError(
+            f"The fit is of the fluid {theirs}, and its results do not hold for "
+            f"{settings['fluid']}. Leave out the setting fluid, or --from."
+        )
     own = source is not None and not source.model["tabulated"]
     fluid = declared.fluid_of(settings, without=name if own else "")
     epsilon = _reduced(settings, "temperature", fluid.T_c, epsilons[:, None])

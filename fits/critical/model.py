@@ -126,6 +126,8 @@ def model_of(transport: Transport, settings: Settings, T_c: float, isochores: in
             'background="fit" asks for a quadratic background, and free="background" for a '
             "constant one. Keep one."
         )
+    elif settings["background"] is not None:
+        settings.warn('The setting background was not used, since free="background" fits it.')
     fluid = fluid_of(settings, T_c, without=transport.name if terms or given else "")
     gravity = settings["gravity"]
     height = settings["cell_height"] if gravity else 1.0

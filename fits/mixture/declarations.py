@@ -57,7 +57,13 @@ def liquid_of(settings: Settings) -> Liquid:
     """The solution that the settings describe. A fit's `a` holds only with that fit's volumes."""
     if fitted := settings.upstream("a"):
         return Liquid(fitted.values["a"], *fitted.model["volumes"])
-    return Liquid(settings["a"], settings["volume_3"], settings["volume_4"])
+    volumes, source = [settings["volume_3"], settings["volume_4"]], settings.source
+    if source and settings["a"] == source.values["a"] and volumes != source.model["volumes"]:
+        settings.warn(
+            "The fit's a holds only with the molar volumes that it was found with. To change "
+            "them, fit it again."
+        )
+    return Liquid(settings["a"], *volumes)
 
 
 def ideal(liquid: Liquid) -> Liquid:

@@ -5,7 +5,7 @@ import numpy as np
 from ..analysis import EXPECTED, Analysis, Outcome, Simulation
 from ..arrays import Array, Columns
 from ..engine import Parameter, fit_surface
-from ..errors import FitError, SettingError
+from ..errors import FitError, RangeError, SettingError
 from ..refusals import refuse_rows
 from ..settings import Relative, Setting, Settings
 from ..sigmas import stated_sigmas, with_sigmas, with_stated
@@ -32,6 +32,7 @@ from .declarations import (
 )
 from .diagnosis import common_factor
 from .edges import continued
+from .kink import steadied
 from .liquid import MORROW, Liquid
 from .pressure_report import describe
 from .vapour import beyond_scales, pure_pressures, temperature_range, vapour_over
@@ -92,34 +93,41 @@ def fit(columns: Columns, settings: Settings) -> Outcome:
     size = columns.get(EXPECTED, pressure)
     noise = stated or {"temperature": 0 * x3, "x3": 0 * x3, "pressure": size}
     low, high = temperature_range(scale)
+    limits = np.array([[low], [0.0]]), np.array([[high], [1.0]])
 
     def model(inputs: Array, values: Array) -> Array:
         liquid = Liquid(values[0], *volumes)
         return continued(
             lambda at: vapour_over(at[0], at[1], liquid, b34, scale).pressure,
             inputs,
-            [[low], [0.0]],
-            [[high], [1.0]],
+            *limits,
         )
 
+    def superfluid(inputs: Array, values: Array) -> Array:
+        t, x = np.clip(inputs, *limits)
+        return vapour_over(t, x, Liquid(values[0], *volumes), b34, scale).x_s
+
+    rows, start, advice = np.array([temperature, x3]), MORROW.a, ""
     if settings.previous:
-        start, advice = settings.previous.values["a"], ""
+        start = settings.previous.values["a"]
     else:
-        rows = np.array([temperature, x3])
-        start = MORROW.a
         advice = common_factor(pressure, lambda a: model(rows, np.array([a])), settings)
     try:
+        sigmas = np.array([noise[name] for name in MEASURED])
+        smooth, sigmas = steadied(model, superfluid, rows, pressure, sigmas)
         solution = fit_surface(
-            model,
+            smooth,
             [temperature, x3],
-            [noise["temperature"], noise["x3"]],
+            [sigmas[0], sigmas[1]],
             [pressure],
-            [noise["pressure"]],
+            [sigmas[2]],
             [Parameter("a", start, A_UNIT)],
             weighted=bool(stated),
         )
-    except FitError as error:
-        raise FitError(f"The fit failed. {advice}" if advice else str(error)) from None
+    except (FitError, RangeError):
+        if advice:
+            raise FitError(f"The fit failed. {advice}") from None
+        raise
     if advice:
         settings.warn(advice)
     kept = {"volumes": volumes, "scale": scale, "b34": b34}

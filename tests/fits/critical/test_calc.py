@@ -77,3 +77,11 @@ def test_a_table_from_a_fit_is_that_fits_model(kind, truth, given):
     assert table[f"sigma_{kind}"][10] > 0
     with pytest.raises(SettingError, match="Keep one"):
         hefit.calc(kind, fit, temperature="3.4 K", reduced_temperature=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::hefit.HefitWarning")
+def test_a_fit_lends_its_results_to_no_other_fluid():
+    record = hefit.simulate("viscosity", isochores="0", points=32, reading="viscosity")
+    fit = hefit.fit("viscosity", record, fluid="he3", T_c="peak")
+    with pytest.raises(SettingError, match=r"fluid he3.* not hold for he4"):
+        hefit.calc("viscosity", fit, fluid="he4")

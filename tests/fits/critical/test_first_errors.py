@@ -69,3 +69,7 @@ def test_a_cutoff_without_limits_is_traced_to_t_c():
     record = hefit.simulate("viscosity", 1, temperature_offset="-7 mK")
     with pytest.raises(FitError, match=r'no limit to q_D.* put it at 3\.302 K.*T_c="peak"'):
         hefit.fit("viscosity", record, fluid="he3", **SIGNALS)
+
+
+def test_a_background_that_is_both_given_and_free_is_a_warning(viscosity, independent):
+    assert "not used" in viscosity(independent, background="17 uP", free="background").warnings

@@ -5,7 +5,7 @@ import odrpack
 import pytest
 
 from hefit.fits.errors import FitError, RowError
-from hefit.fits.mixture.liquid import Liquid
+from hefit.fits.mixture.liquid import Liquid, closure_lambda_temperature
 from hefit.fits.mixture.vapour import vapour_over
 
 KIND = "mixture"
@@ -23,6 +23,8 @@ def exact(temperature, x3, a=0.09):
 
 
 def test_the_fit_agrees_with_odrpack(analysed, record):
+    away = abs(record["temperature"] - closure_lambda_temperature(record["x3"])) > 0.025
+    record = {name: values[away] for name, values in record.items()}
     ours = analysed(KIND, record).outcome.solution
     peer = odrpack.odr_fit(
         lambda x, a: vapour_over(*x, Liquid(a[0])).pressure,
@@ -140,3 +142,27 @@ def test_no_factor_is_seen_where_there_is_none(analysed, record, rows):
     result = analysed(KIND, {name: values[rows] for name, values in record.items()})
     assert not result.warnings
     assert ("would go unseen" in result.notes) == (rows != slice(None))
+
+
+@pytest.mark.parametrize(("volume", "warned"), [("38.86", False), ("30", True)])
+def test_a_fitted_a_holds_only_with_its_volumes(analysed, calculated, record, volume, warned):
+    fitted = analysed(KIND, record).fitted
+    given = {"a": f"{fitted.values['a']!r} cal/cm^3", "volume_3": f"{volume} cm^3/mol"}
+    assert ("fit it again" in calculated("mixture", fitted, **given)[1]) == warned
+
+
+def test_rows_on_the_models_lambda_line_keep_the_fit_and_its_budget_steady(analysed):
+    x3 = np.linspace(0.05, 0.5, 8)
+    truth = exact(closure_lambda_temperature(x3, Liquid(0.09)), x3)
+    noise = {"temperature": 5e-4 + 0 * x3, "x3": 1e-3 + 0 * x3, "pressure": truth["pressure"] / 1e3}
+    pulls, slopes = [], []
+    for seed in range(25):
+        random = np.random.default_rng(seed)
+        record = {name: random.normal(truth[name], sigma) for name, sigma in noise.items()}
+        record |= {f"sigma_{name}": sigma for name, sigma in noise.items()}
+        fit = analysed(KIND, record)
+        twin = analysed(KIND, record, previous=fit.fitted, gauge_factor=1.00001)
+        pulls.append((fit.fitted.values["a"] - 0.09) / fit.outcome.solution.stderr["a"])
+        slopes.append((twin.fitted.values["a"] - fit.fitted.values["a"]) / 1e-5)
+    assert (np.mean(pulls), np.std(pulls)) == pytest.approx((0, 1), abs=0.5)
+    assert slopes == pytest.approx([np.median(slopes)] * 25, rel=0.3)
