@@ -39,7 +39,11 @@ def test_the_example_study_gives_its_known_values(example, command):
 
     assert parameter("sound-cold", "A2")["value"] == pytest.approx(10970.32, abs=0.005)
     assert parameter("sound-cold", "A3")["value"] == pytest.approx(73255.0, abs=0.05)
-    truths = [("he3-viscosity", "q_D", 3e6), ("he4-viscosity", "q_D", 7e6), ("mixture", "a", 0.1005)]
+    truths = [
+        ("he3-viscosity", "q_D", 3e6),
+        ("he4-viscosity", "q_D", 7e6),
+        ("mixture", "a", 0.1005),
+    ]
     for fit, name, truth in truths:
         assert abs(parameter(fit, name)["value"] - truth) < 2.5 * parameter(fit, name)["total"]
     fits = command("status", "--json", "--study", example).json["fits"]

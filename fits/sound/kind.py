@@ -4,7 +4,7 @@ import numpy as np
 
 from ..analysis import Analysis, Outcome, Simulation, Spread, Value
 from ..arrays import Array, Columns
-from ..errors import RowError
+from ..refusals import refuse_rows
 from ..settings import Fitted, Setting, Settings
 from ..views import Axis, Figure, Series, Table, Views
 from .calc import A2_SETTING, A3_SETTING, QUANTITIES, RHO0_SETTING, as_table, properties
@@ -82,14 +82,14 @@ def reduce(columns: Columns, settings: Settings) -> Columns:
     time = delay + transit_time(path, settings["c0"])
     slowest, fastest = transit_time(path, np.array(PLAUSIBLE_VELOCITY))
     if time.max() > slowest or time.min() < fastest:
-        raise RowError(
-            np.flatnonzero((time > slowest) | (time < fastest)),
+        refuse_rows(
+            (time > slowest) | (time < fastest),
             reading,
             lambda row: (
                 f"This makes a time of flight of {time[row] * 1e6:.4g} µs, but sound in liquid "
                 f"helium needs {fastest * 1e6:.3g} to {slowest * 1e6:.3g} µs for {path:g} cm."
             ),
-            "Check the unit and the settings path_length and time_offset.",
+            "Check the unit and the settings path_length and time_offset",
         )
     if sigma is None:
         sigma = settings.sigma({**columns, "delay": delay}, "delay")

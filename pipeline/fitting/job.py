@@ -9,7 +9,7 @@ import numpy as np
 
 from hefit.fits.analysis import EXPECTED, Analysis, Outcome
 from hefit.fits.arrays import Columns, Index
-from hefit.fits.errors import HefitError, RowError
+from hefit.fits.errors import HefitError, RangeError, RowError
 from hefit.fits.settings import Fitted, Settings
 
 from ..kinds import KINDS
@@ -66,6 +66,8 @@ class Job:
             except DataError as error:
                 faults += error.faults
                 more += error.more
+            except RangeError as error:
+                faults.append(Fault(record.file, None, "", str(error), ""))
         if faults:
             raise DataError(faults, more)
         return parts[0] if len(parts) == 1 else self._joined(parts)

@@ -1,14 +1,17 @@
 """The stages of one fit, in memory."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
+
+import pandas as pd
 
 from hefit.fits.errors import HefitError
 
 from ..ingest import ingest
 from ..records import DataError, Fault, Record
+from ..report.labels import counted
 from ..request import OWN, Request
 from ..settings.catalogue import check_known, kind_named, reading_settings, settings_of
 from ..validate import validate
@@ -73,14 +76,25 @@ class Stages:
         if not records:
             raise HefitError("The fit has no files. Give it one with:  hefit add FILE --fit NAME")
         job = make_job(self.request.name, self.request.kind, self.binding, records)
-        first: dict[str, str] = {}
-        twice = [
-            f"{record.file} is a copy of {first[record.sha256]}, so its rows count twice and the "
-            "uncertainties are too small. Remove one of them from the fit."
-            for record in records
-            if first.setdefault(record.sha256, record.file) != record.file
-        ]
-        return replace(job, warnings=[*job.warnings, *twice])
+        return replace(job, warnings=[*job.warnings, *_overlaps(job.records)])
+
+
+def _overlaps(records: Sequence[Record]) -> Iterator[str]:
+    """A warning for each file that repeats rows of an earlier one, as a log saved twice does."""
+    seen: list[tuple[Record, pd.Index]] = []
+    for record in records if len(records) > 1 else ():
+        frame = pd.DataFrame({name: record.columns[name] for name in sorted(record.columns)})
+        rows = pd.Index(pd.util.hash_pandas_object(frame, index=False).unique())
+        for earlier, theirs in seen:
+            shared = int((theirs.get_indexer(rows) >= 0).sum())
+            # Coarse readings coincide by chance, so a few rows in common mean nothing.
+            if 2 * shared > min(len(rows), len(theirs)):
+                yield (
+                    f"{record.file} repeats {counted(shared, 'row')} of {earlier.file}. They count "
+                    "twice, which makes the uncertainties too small. Keep each reading in one file."
+                )
+                break
+        seen.append((record, rows))
 
 
 def _for_all(stage: Callable[[T], Record], items: Iterable[T]) -> list[Record]:

@@ -59,8 +59,9 @@ def test_a_raw_file_is_never_replaced(empty, command):
 
 
 def test_the_same_rows_twice_are_pointed_out(study, command):
-    shutil.copy(study / "raw_data/cold.csv", study / "raw_data/cold (copy).csv")
-    assert "count twice" in command("fit", "cold").err
+    lines = (study / "raw_data/cold.csv").read_text().splitlines(keepends=True)
+    (study / "raw_data/cold2.csv").write_text("".join(lines[:13]))
+    assert "cold2.csv repeats 10 rows of raw_data/cold.csv" in command("fit", "cold").err
 
 
 def test_an_exclusion_follows_its_row(study, command):
