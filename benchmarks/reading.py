@@ -33,9 +33,6 @@ def measure() -> dict[str, tuple[float, float]]:
             for values, label in zip(ours.values(), theirs, strict=True):
                 np.testing.assert_allclose(values, theirs[label], rtol=1e-15)
             del ours, theirs
-            times = best_of(5, lambda: read(path), lambda: pd.read_csv(path))
-            results[f"Read and validate {rows:,} rows, against pandas.read_csv"] = (
-                times[0],
-                times[1],
-            )
+            mine, bare = best_of(5, lambda: read(path), lambda: pd.read_csv(path))
+            results[f"reading and validating {rows:,} rows (pandas.read_csv)"] = (mine, bare)
     return results

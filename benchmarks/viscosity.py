@@ -5,11 +5,11 @@ profile once.
 """
 
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
 from scipy import integrate, optimize
+from timing import Ratios, best_of, seconds
 
 import hefit
 from hefit.fits.critical.fluids import BOLTZMANN, GAS_CONSTANT, HE3, Z_ETA
@@ -111,20 +111,14 @@ def ours(record: dict[str, np.ndarray]) -> float:
     return VISCOSITY.fit(VISCOSITY.reduce(record, settings), settings).solution.values["q_D"]
 
 
-def measure() -> dict[str, tuple[float, float]]:
-    seconds = {}
-    for points in (224, 2240):
-        frame = hefit.simulate("viscosity", points=points // 4, reading="viscosity")
-        record = {header.split()[0]: frame[header].to_numpy() for header in frame}
-        best, answers = [], []
-        for fit, repeats in ((ours, 5), (peer, 1)):
-            times = []
-            for _ in range(repeats):
-                start = time.perf_counter()
-                answer = fit(record)
-                times.append(time.perf_counter() - start)
-            best.append(min(times))
-            answers.append(answer)
-        assert math.isclose(*answers, rel_tol=1e-5), answers
-        seconds[f"q_D fit, {points} points"] = (best[0], best[1])
-    return seconds
+def compared(points: int) -> tuple[float, float]:
+    frame = hefit.simulate("viscosity", points=points // 4, reading="viscosity")
+    record = {header.split()[0]: frame[header].to_numpy() for header in frame}
+    answers = [ours(record)]
+    theirs = seconds(lambda: answers.append(peer(record)))
+    assert math.isclose(*answers, rel_tol=1e-5), answers
+    return best_of(5, lambda: ours(record))[0], theirs
+
+
+def measure() -> Ratios:
+    return {f"q_D fit, {n} points (the paper's method)": compared(n) for n in (224, 2240)}

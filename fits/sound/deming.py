@@ -97,7 +97,9 @@ class CubeLaw:
 
 def fit_cube_law(pressure: Array, velocity: Array, rho0: float) -> CubeLaw:
     """The unweighted straight line in c³ of Maris and Edwards (2002), Eq. 2."""
-    bars, cube = pressure * 1.01325, velocity * velocity * velocity  # (m/s)³/bar is cm⁴/(g s)
+    # In place, since fresh memory costs a long record more than the arithmetic does.
+    bars, cube = pressure * 1.01325, velocity * velocity
+    cube *= velocity  # (m/s)³/bar is cm⁴/(g s)
     centre, height = float(bars.mean()), float(cube.mean())
     bars -= centre
     cube -= height
@@ -108,7 +110,7 @@ def fit_cube_law(pressure: Array, velocity: Array, rho0: float) -> CubeLaw:
             "The velocity does not rise with the pressure. Check the sign of the delay, "
             "and that the record spans more than one pressure."
         )
-    misfit = cube - b * bars
+    misfit = np.subtract(cube, np.multiply(b, bars, out=bars), out=cube)
     variance = float(misfit @ misfit) / (len(bars) - 2)
     critical = centre - height / b
     density = cube_law_density(b, critical, rho0)

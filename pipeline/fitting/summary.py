@@ -3,15 +3,17 @@
 import platform
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from hefit.fits.analysis import Outcome
 from hefit.fits.arrays import Columns
 from hefit.fits.engine.lmfit_report import lmfit_report
-from hefit.fits.settings import Settings
+from hefit.fits.settings import Fitted, Settings
 
 from ..kinds import KINDS
 from ..plain import plain
@@ -25,7 +27,7 @@ from .budget import Budget, make_budget
 from .displays import as_plot, as_rows, points_table, profile_figures, residual_figure
 from .estimates import estimate
 from .job import Job
-from .verdict import judge
+from .verdict import Judgement, judge
 
 LIBRARIES = ("lmfit", "numpy", "scipy", "pandas", "pandera")
 
@@ -49,9 +51,8 @@ def summarise(
     report = lmfit_report(solution)
     with np.errstate(all="ignore"):
         job.quantities(fitted)  # The budget covers the settings that derived quantities read.
-        budget = make_budget(job, outcome, fitted)
+        budget, judgement = _budget_and_judgement(job, outcome, fitted)
         estimates = estimate(outcome, budget)
-        judgement = judge(job, outcome)
         with job.located():
             views = analysis.describe(data, outcome, fitted, budget.spread)
     figures = [*views.figures[:1], residual_figure(job, outcome), *views.figures[1:]]
@@ -104,6 +105,14 @@ def summarise(
     )
     state = {"values": fitted.values, "slopes": budget.slopes(), "limits": estimates.limits}
     return Summary(result, [as_plot(figure) for figure in figures], plain(state), set(remarks.read))
+
+
+def _budget_and_judgement(job: Job, outcome: Outcome, fitted: Fitted) -> tuple[Budget, Judgement]:
+    """Side by side, since judging a long record is mostly a sort, which leaves Python free."""
+    _ = outcome.solution.residuals  # From here on judging needs no model, so the two share none.
+    with ThreadPoolExecutor(1) as pool:
+        judging = pool.submit(np.errstate(all="ignore")(judge), job, outcome)
+        return make_budget(job, outcome, fitted), judging.result()
 
 
 def _once(*texts: str) -> list[str]:

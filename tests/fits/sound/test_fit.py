@@ -129,5 +129,5 @@ def test_68_per_cent_intervals_cover_68_per_cent(analysed, simulated):
 
 def test_a_delay_in_the_wrong_unit_is_no_fit(cold):
     pressure, velocity = cold.to_numpy().T
-    with pytest.raises(hefit.HefitError, match="table.*unit"):
-        hefit.fit("sound", {"P (atm)": pressure, "delay [ms]": 1e6 * (D / velocity - D / C0)})
+    with pytest.raises(hefit.HefitError, match=r"table: .*unit"):
+        hefit.fit("sound", {"P (atm)": pressure, "delay [ms]": 1e5 * (D / velocity - D / C0)})
