@@ -49,6 +49,6 @@ def monte_carlo(folder: Path) -> Ratios:
         finally:
             shutil.rmtree(copy)
 
-    two, one = best_of(1, partial(draw, 2), partial(draw, 1))
+    two, one = best_of(2, partial(draw, 2), partial(draw, 1))
     assert results[0] == results[1]
     return {f"{DRAWS} Monte Carlo draws of q_D on two cores (one core)": (two, one)}

@@ -37,7 +37,7 @@ def fit_alone(pressure: np.ndarray, time: np.ndarray, rounds: int) -> tuple[floa
 
 
 def lmfit_alone(pressure: np.ndarray, velocity: np.ndarray) -> tuple[float, float]:
-    """The least that any fit through lmfit takes."""
+    """What lmfit itself takes, with nothing to compute."""
 
     def trivial() -> None:
         parameters = lmfit.create_params(a=1.0, b=1.0)

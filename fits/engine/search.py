@@ -19,7 +19,7 @@ from ..arrays import Array, Mask
 from ..errors import RangeError
 from .parameters import Coordinates
 
-BLOCK = 8192
+BLOCK = 16000
 MOST_EVALUATIONS = 500
 # How far from the least χ², in standard deviations, the search aims to end, and may end.
 AIM = 1e-7

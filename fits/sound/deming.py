@@ -13,7 +13,7 @@ from .equations import ATM, EquationOfState, cube_law_density
 
 UNITS = {"A1": "atm cm^3/g", "A2": "atm cm^6/g^2", "A3": "atm cm^9/g^3"}
 SYMBOLS = {"A1": "A₁", "A2": "A₂", "A3": "A₃"}
-SAMPLE = 8192
+SAMPLE = 2048
 
 
 def _curve(path_length: float, a1: float | None) -> Curve:
