@@ -10,7 +10,7 @@ from pathlib import Path
 from timing import HEFIT, Ratios, best_of, process
 
 IMPORT = partial(process, sys.executable, "-c", "import lmfit, pandera.pandas")
-DRAWS = 400
+DRAWS = 1000
 
 
 def measure() -> Ratios:
@@ -49,6 +49,6 @@ def monte_carlo(folder: Path) -> Ratios:
         finally:
             shutil.rmtree(copy)
 
-    two, one = best_of(2, partial(draw, 2), partial(draw, 1))
+    two, one = best_of(1, partial(draw, 2), partial(draw, 1))
     assert results[0] == results[1]
     return {f"{DRAWS} Monte Carlo draws of q_D on two cores (one core)": (two, one)}

@@ -1,4 +1,4 @@
-"""What the command does to its own process, for speed. None of it applies to `import hefit`."""
+"""What the command and its workers do to their processes, for speed. `import hefit` does none."""
 
 import atexit
 import gc

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from hefit.fits.errors import HefitError
 
-from ..startup import allow
+from ..startup import allow, prepare
 
 T = TypeVar("T")
 BATCHES = 64
@@ -53,7 +53,7 @@ def _on_cores(work: Callable[[range], T], batches: Sequence[range], jobs: int) -
     from joblib.externals.loky import BrokenProcessPool
 
     try:
-        parallel = Parallel(jobs, return_as="generator", batch_size=1)
+        parallel = Parallel(jobs, return_as="generator", batch_size=1, initializer=prepare)
         yield from parallel(delayed(work)(batch) for batch in batches)
     except BrokenProcessPool:
         raise HefitError("A worker process died. Try again with fewer --jobs.") from None
