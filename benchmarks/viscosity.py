@@ -12,7 +12,8 @@ from scipy import integrate, optimize
 from timing import Ratios, best_of, seconds
 
 import hefit
-from hefit.fits.critical.fluids import BOLTZMANN, GAS_CONSTANT, HE3, Z_ETA
+from hefit.fits.constants import BOLTZMANN
+from hefit.fits.critical.fluids import GAS_CONSTANT, HE3, Z_ETA
 from hefit.fits.critical.viscosity_kind import VISCOSITY
 from hefit.fits.settings import Settings
 

@@ -11,7 +11,7 @@ from .arrays import Array, Columns
 from .engine import Curve, Parameter, Solution, fit_curve, fit_parametric
 from .engine.curves import central_slope
 from .errors import FitError
-from .polynomial import POLYNOMIAL, stated_sigmas
+from .polynomial import POLYNOMIAL, xy_sigmas
 from .settings import Fitted, Settings
 from .views import Axis, Figure, Series, Views
 
@@ -61,7 +61,7 @@ class OwnModel:
         return fit_parametric(curve, x, y, *sigmas, self.parameters, weighted=weighted)
 
     def _fit(self, data: Columns, settings: Settings) -> Outcome:
-        sigma_x, sigma_y, weighted = stated_sigmas(data)
+        sigma_x, sigma_y, weighted = xy_sigmas(data)
         solution = self._solve(data, (sigma_x, sigma_y), weighted)
         axis, along = (Axis("x"), data["x"]) if self.t is None else (Axis("t"), self.t)
         return Outcome(solution, {"x": sigma_x, "y": sigma_y}, axis, along)

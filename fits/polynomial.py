@@ -8,6 +8,7 @@ from .arrays import Array, Columns
 from .engine import Parameter, Solution, fit_curve
 from .errors import SettingError
 from .settings import Fitted, Setting, Settings
+from .sigmas import with_stated
 from .views import Axis, Figure, Series, Table, Views
 
 SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -15,9 +16,7 @@ DEGREE = Setting("degree", "Highest power.", default="1", type="integer", at_lea
 
 
 def reduce(columns: Columns, settings: Settings) -> Columns:
-    sigmas = {f"sigma_{name}": settings.sigma(columns, name) for name in ("x", "y")}
-    stated = {name: sigma for name, sigma in sigmas.items() if sigma is not None}
-    return {"x": columns["x"], "y": columns["y"], **stated}
+    return with_stated(**{name: (columns[name], settings.sigma(columns, name)) for name in "xy"})
 
 
 def _unit(power: int, settings: Settings) -> str:
@@ -28,7 +27,7 @@ def _unit(power: int, settings: Settings) -> str:
     return f"{of_y or 1}/{base}" + (f"^{power}" if power > 1 else "")
 
 
-def stated_sigmas(data: Columns) -> tuple[Array, Array, bool]:
+def xy_sigmas(data: Columns) -> tuple[Array, Array, bool]:
     """σx, σy, and whether they were stated."""
     for name in ("sigma_x", "sigma_y"):
         if name in data and np.isnan(data[name]).any():
@@ -48,7 +47,7 @@ def stated_sigmas(data: Columns) -> tuple[Array, Array, bool]:
 
 def fit(data: Columns, settings: Settings) -> Outcome:
     x, y, degree = data["x"], data["y"], settings["degree"]
-    sigma_x, sigma_y, weighted = stated_sigmas(data)
+    sigma_x, sigma_y, weighted = xy_sigmas(data)
 
     def from_start(start: Array) -> Solution:
         parameters = [

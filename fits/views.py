@@ -20,6 +20,10 @@ class Table:
     caption: str = ""
     symbols: Mapping[str, str] = field(default_factory=dict)  # headings, where not the names
 
+    def unit(self, name: str) -> str:
+        """A `sigma_` column with no unit of its own has that of its quantity."""
+        return self.units.get(name, self.units.get(name.removeprefix("sigma_"), ""))
+
 
 @dataclass(frozen=True)
 class Axis:

@@ -14,7 +14,6 @@ from hefit.fits.thermometry.curves import Chebyshev, is_monotonic
 
 from .records import DataError, Fault
 
-SUFFIXES = (".cof", ".340")
 AS_DELIVERED = "Use the file as the maker delivered it."
 NO_UNCERTAINTY = (
     "The maker's calibration {name} states neither an uncertainty nor a scale. Its temperatures "

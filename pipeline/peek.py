@@ -15,8 +15,9 @@ from .readers.formats import by_sheet, read, within_memory
 from .readers.matching import ABSENT, AMBIGUOUS, Match, match_columns
 from .readers.options import SEPARATORS, Options
 from .readers.table import Table
-from .readers.wording import counted, listed, quoted, shortened
+from .readers.wording import listed, quoted, shortened
 from .units import gauge_unit, is_unit
+from .words import counted
 
 FORMAT = 1
 

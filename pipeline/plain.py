@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,11 +21,6 @@ def plain(value: Any) -> Any:
         return str(value)
     finite = value.dtype.kind == "f" and (abs(value) < math.inf).all()
     return value.tolist() if finite or value.dtype.kind in "biu" else plain(value.tolist())
-
-
-def without_numbers(message: str) -> str:
-    """What a message says, whatever its values. The line of a file is no value."""
-    return re.sub(r"(line \d+)|[-+]?[\d.]*\d(?:e[-+]?\d+)?", r"\1", message)
 
 
 def digest(data: bytes) -> str:

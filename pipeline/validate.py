@@ -17,9 +17,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .readers.wording import counted, listed, on_lines, refusal
+from .readers.wording import listed, on_lines, refusal
 from .records import DataError, Fault, Record
 from .units import alternatives, convert
+from .words import counted
 
 if TYPE_CHECKING:
     from hefit.fits.arrays import Array, Index, Mask

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..constants import BOLTZMANN
 from ..errors import RangeError
 from .cubic import State
-from .fluids import BOLTZMANN, GAS_CONSTANT, MICROPOISE, Z_ETA
+from .fluids import GAS_CONSTANT, MICROPOISE, Z_ETA
 from .quadrature import integrate
 
 AMPLITUDE_RATIO = 1.03

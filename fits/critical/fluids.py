@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from ..arrays import Array
 
-BOLTZMANN = 1.380649e-16  # erg/K
 GAS_CONSTANT = 8.314462618e7  # erg/mol/K
 MICROPOISE = 1e-6  # g/cm/s
 Z_ETA = 8 / (15 * math.pi**2)

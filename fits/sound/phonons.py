@@ -6,10 +6,9 @@ import numpy as np
 from scipy import constants
 
 from ..arrays import Array
+from ..constants import ATOM_MASS, BOLTZMANN
 
-BOLTZMANN = constants.k * 1e7
 HBAR = constants.hbar * 1e7
-ATOM_MASS = 6.64647e-24  # g
 DECIBELS_PER_NEPER = 20 / np.log(10)
 
 

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
 from ..arrays import Array
+from ..constants import ATOM_MASS, BOLTZMANN
 from ..errors import RangeError
-from .constants import ATOM_MASS, BOLTZMANN, ERG_PER_CM3, HIGHEST_DENSITY, SPEED_SQUARED
+from .constants import ERG_PER_CM3, HIGHEST_DENSITY, SPEED_SQUARED
 from .ranges import within
 
 ZERO_PRESSURE_DENSITY = 0.14513

@@ -1,8 +1,8 @@
 """Constants of ⁴He, and the factors between the theory's units (K, Å) and the user's."""
 
+from ..constants import ATOM_MASS, BOLTZMANN
+
 HBAR2_OVER_M = 12.11930  # K Å²
-ATOM_MASS = 6.64647e-24  # g
-BOLTZMANN = 1.380649e-16  # erg/K
 
 # Each is one of the theory's units, expressed in the user's.
 DENSITY_UNIT = ATOM_MASS * 1e24  # one atom per Å³, in g/cm³

@@ -42,10 +42,10 @@ def calc(table: str, fit: Result | None = None, **settings: Any) -> pd.DataFrame
     origin = fit._origin() if fit and fit._origin else None
     prediction = predict(table, settings, nearby(None), origin)
     warn(prediction.warnings)
-    columns, units = prediction.table.columns, prediction.table.units
+    columns = prediction.table.columns
     frame = pd.DataFrame(dict(columns))
     frame.attrs = {
-        "units": {name: units.get(name.removeprefix("sigma_"), "") for name in columns},
+        "units": {name: prediction.table.unit(name) for name in columns},
         "nature": "calculated",
         "notes": prediction.notes,
     }
@@ -58,7 +58,7 @@ def simulate(kind: str, seed: int = 0, **settings: Any) -> pd.DataFrame:
     warn(record.warnings)
     columns = {}
     for name, values in record.table.columns.items():
-        unit = record.table.units.get(name, record.table.units.get(name.removeprefix("sigma_")))
+        unit = record.table.unit(name)
         columns[f"{name} [{unit}]" if unit else name] = np.asarray(values)
     frame = pd.DataFrame(columns)
     frame.attrs = {"nature": "simulated", "comments": record.comments}

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from .. import disk
+from ..report import exports
 from ..report.terminal import changes_text, columns_text, result_text, sweep_text
 from ..study.file import find
 from ..study.results import current_result, last_result, past_result, status_of
@@ -28,8 +29,6 @@ from .common import (
     tell,
     warn,
 )
-
-FORMATS = ("png", "pdf", "svg", "csv", "tex", "lmfit")
 
 
 @click.command()
@@ -93,7 +92,7 @@ def show(fit: str, number: int | None, tables: bool, study: Path | None, as_json
 @click.option(
     "--format",
     "formats",
-    type=OneOf(FORMATS),
+    type=OneOf(exports.FORMATS),
     metavar="FORMAT",
     multiple=True,
     help="Figures (png, pdf, svg), tables (csv, tex) or lmfit's report. By default, all.",
@@ -120,8 +119,6 @@ def export(
     Examples:
       hefit export sound-cold --format pdf --format tex
     """
-    from ..report.exports import export as files_of
-
     state = status_of(folder := find(study))
     names = list(fits) if fits and number else state.study.chosen(fits)
     results = [
@@ -135,8 +132,8 @@ def export(
         elif number is None:
             state.store.set_export_aside(name, stored)
             disk.write(place / EXPORT_MARK, stored.fingerprint)
-        for each in formats or FORMATS:
-            for file, data in files_of(stored.result, stored.plots, each).items():
+        for each in formats or exports.FORMATS:
+            for file, data in exports.export(stored.result, stored.plots, each).items():
                 disk.write(place / file, data)
                 say(shown(place / file))
 

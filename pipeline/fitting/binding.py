@@ -80,7 +80,7 @@ class Binding:
     def nudged(self, source: str, step: float) -> Settings:
         """The settings with one source moved, here and upstream."""
         fits = {name: upstream.fitted(source, step) for name, upstream in self.upstream.items()}
-        return self.settings(lambda other: step if other == source else 0.0, fits)
+        return self.settings(only(source, step), fits)
 
     def with_entries(self, entries: Mapping[str, Bound]) -> "Binding":
         return replace(self, entries={**self.entries, **entries})
@@ -99,6 +99,11 @@ class Binding:
         return Used(
             value=plain(value), sigma=sigma, unit=unit, text=entry.text, origin=entry.origin
         )
+
+
+def only(source: str, step: float) -> Callable[[str], float]:
+    """The steps that move one source and no other."""
+    return lambda other: step if other == source else 0.0
 
 
 def bind(declared: Mapping[str, Setting], given: Mapping[str, Given], owner: str) -> Binding:

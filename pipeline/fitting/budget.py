@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from hefit.fits.errors import HefitError
 from hefit.fits.settings import Fitted
 
 from ..plain import plain
+from .binding import only
 from .finished import STEP, Finished, moved, slope
 from .job import Job
 
@@ -122,17 +122,13 @@ def _directions(outcome: Outcome) -> list[dict[str, float]]:
     ]
 
 
-def _only(source: str, step: float, other: str) -> float:
-    return step if other == source else 0.0
-
-
 def _refitted(
     job: Job, outcome: Outcome, fitted: Fitted, source: str
 ) -> tuple[Fitted, float] | None:
     for step in (STEP, -STEP):
         try:
             settings = replace(job.binding.nudged(source, step), previous=fitted)
-            again, twin = job.fit(job.reduce(settings, partial(_only, source, step)), settings)
+            again, twin = job.fit(job.reduce(settings, only(source, step)), settings)
         except HefitError:
             continue
         same = twin.values.keys() == fitted.values.keys()

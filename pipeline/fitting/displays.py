@@ -24,11 +24,10 @@ EXTREMES = 100
 def as_rows(table: Table, most: int | None = MOST_ROWS) -> tuple[list[Row], Heading]:
     columns = [plain(values[:most]) for values in table.columns.values()]
     rows = [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
-    units = {name: table.units.get(name.removeprefix("sigma_"), "") for name in table.columns}
     heading = Heading(
         title=table.title,
         caption=table.caption,
-        units=units | {name: unit for name, unit in table.units.items() if name in units},
+        units={name: table.unit(name) for name in table.columns},
         symbols=dict(table.symbols),
         rows=max(map(len, table.columns.values()), default=0),
     )

@@ -70,16 +70,7 @@ class Job:
                 faults.append(Fault(record.file, None, "", str(error), ""))
         if faults:
             raise DataError(faults, more)
-        return parts[0] if len(parts) == 1 else self._joined(parts)
-
-    def _joined(self, parts: Sequence[Columns]) -> Columns:
-        sizes = np.diff(self.starts)
-        return {
-            name: np.concatenate(
-                [part.get(name, np.full(n, np.nan)) for part, n in zip(parts, sizes, strict=True)]
-            )
-            for name in dict.fromkeys(name for part in parts for name in part)
-        }
+        return joined(parts, self.records)
 
     def fit(self, data: Columns, settings: Settings) -> tuple[Outcome, Fitted]:
         warnings, notes = settings.remarks.warnings, settings.remarks.notes
@@ -115,6 +106,19 @@ class Job:
                 for row, (record, line) in zip(rows, places, strict=True)
             ]
             raise DataError(faults, len(error.rows) - len(rows)) from None
+
+
+def joined(parts: Sequence[Columns], records: Sequence[Record]) -> Columns:
+    """Each record's columns end to end, with NaN where one lacks a column."""
+    if len(parts) == 1:
+        return parts[0]
+    sizes = [len(record.lines) for record in records]
+    return {
+        name: np.concatenate(
+            [part.get(name, np.full(n, np.nan)) for part, n in zip(parts, sizes, strict=True)]
+        )
+        for name in dict.fromkeys(name for part in parts for name in part)
+    }
 
 
 def make_job(name: str, kind: str, binding: Binding, records: Sequence[Record]) -> Job:

@@ -17,9 +17,10 @@ import numpy as np
 from hefit.fits.errors import HefitError
 from hefit.fits.settings import Fitted
 
-from ..plain import plain, without_numbers
+from ..plain import plain
 from ..records import DataError
 from ..results import Drawn, MonteCarlo, Quantity, Result
+from ..words import without_numbers
 from .job import Job
 from .workers import Sampling, distribute
 

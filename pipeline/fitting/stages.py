@@ -11,10 +11,10 @@ from hefit.fits.errors import HefitError
 
 from ..ingest import ingest
 from ..records import DataError, Fault, Record
-from ..report.labels import counted
 from ..request import OWN, Request
 from ..settings.catalogue import check_known, kind_named, reading_settings, settings_of
 from ..validate import validate
+from ..words import counted
 from .binding import Binding, bind
 from .job import Job, make_job
 from .references import References
@@ -73,10 +73,14 @@ class Stages:
         return _for_all(lambda name: self._validate(self._ingest(name)), self.request.files)
 
     def job(self, records: Sequence[Record]) -> Job:
-        if not records:
-            raise HefitError("The fit has no files. Give it one with:  hefit add FILE --fit NAME")
+        require_some(records)
         job = make_job(self.request.name, self.request.kind, self.binding, records)
         return replace(job, warnings=[*job.warnings, *_overlaps(job.records)])
+
+
+def require_some(files: Sequence[object]) -> None:
+    if not files:
+        raise HefitError("The fit has no files. Give it one with:  hefit add FILE --fit NAME")
 
 
 def _overlaps(records: Sequence[Record]) -> Iterator[str]:

@@ -9,8 +9,8 @@ from hefit.fits.arrays import Array
 from hefit.fits.engine import diagnostics
 from hefit.fits.engine.diagnostics import FALSE_ALARM, Runs
 
-from ..report.labels import counted
 from ..results import Grade, Row, Verdict
+from ..words import counted
 from .job import Job
 
 OUTLIERS_KEPT = 100

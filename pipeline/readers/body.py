@@ -10,6 +10,7 @@ import numpy as np
 
 from hefit.fits.arrays import Index
 
+from ..words import counted
 from . import files
 from .cells import NUMBER as NUMBER_PATTERN
 from .cells import is_marker, is_number, matching
@@ -20,7 +21,7 @@ from .lines import Lines, split
 from .options import SPACES
 from .rows import Rows
 from .table import Damage, Table
-from .wording import counted, on_lines, quoted
+from .wording import on_lines, quoted
 
 SAMPLE = 60
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+from ..words import counted
 from . import files, lakeshore, lvm, qcodes, quantum_design, tdms, typed, workbook
 from .lines import Lines, join_quoted, split_lines
 from .options import Options
 from .table import Document, Table
 from .text import NO_ROWS, read_text
-from .wording import counted, listed, quoted, refusal
+from .wording import listed, quoted, refusal
 
 GZIP = b"\x1f\x8b"
 

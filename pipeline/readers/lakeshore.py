@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..words import counted
 from .body import make_table
 from .cells import numbers
 from .header import Header
@@ -14,7 +15,7 @@ from .headings import heading
 from .lines import Lines
 from .options import SPACES
 from .table import Document, Table
-from .wording import counted, refusal
+from .wording import refusal
 
 BREAKPOINTS = re.compile(r"(?im)^\s*Number of Breakpoints\s*:\s*(\d{1,9})")
 FIT_RANGES = re.compile(r"(?im)^\s*Number of fit ranges\s*:")

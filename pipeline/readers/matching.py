@@ -15,6 +15,7 @@ from hefit.fits.errors import SettingError
 
 from ..records import Fault
 from ..units import Conversion, UnitError, conversion, gauge_unit, is_unit
+from ..words import counted
 from .cells import numbers
 from .choices import (
     SIGMA,
@@ -29,7 +30,7 @@ from .choices import (
 from .headings import heading, key
 from .options import Options
 from .table import Table
-from .wording import counted, listed, quoted
+from .wording import listed, quoted
 
 if TYPE_CHECKING:
     from hefit.schemas.base import ColumnSpec, Schema

@@ -30,7 +30,3 @@ def listed(items: Sequence[Any], last: str = "and", most: int = 8) -> str:
 
 def on_lines(lines: Any) -> str:
     return f"line{'s' * (len(lines) > 1)} {listed(lines)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

@@ -11,9 +11,10 @@ from matplotlib.lines import Line2D
 from hefit.fits.arrays import Array
 
 from ..results import Plot, Quantity, Result, Trace
+from ..words import counted
 from . import sheets, ticks
 from .canvas import CHARACTER, COLOURS, GREY, LINE, WIDTH, Canvas, styled
-from .labels import counted, minus, width
+from .labels import minus, width
 from .numbers import equation, finite, uncertainty
 
 # Eight markers with seven colours, so that a pair comes again only after 56 series.

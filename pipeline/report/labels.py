@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..results import Result
+from ..words import counted
 from .numbers import plain
 
 # Only after a lone letter or a bracket, so that q_D is lowered and run_7 or a_1.csv is not.
@@ -52,10 +53,6 @@ def width(text: str) -> int:
         0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
         for char in text
     )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + ("" if count == 1 else "s")
 
 
 def nature_text(nature: str) -> str:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..results import Heading, Quantity, Result, Row
+from ..words import counted
 from . import numbers
-from .labels import Label, counted, statistical_text
+from .labels import Label, statistical_text
 from .numbers import MISSING, finite, uncertainty, unit_text
 
 Cell: TypeAlias = str | Label

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..results import Change, Heading, Result, Row
+from ..words import counted
 from . import sheets, shifts
-from .labels import Label, counted, goodness, nature_text, one_line, printable, width
+from .labels import Label, goodness, nature_text, one_line, printable, width
 from .numbers import equation
 from .sheets import Sheet
 

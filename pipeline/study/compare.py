@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..plain import without_numbers
 from ..results import Change, Quantity, Shift
+from ..words import without_numbers
 from .basis import differences
 from .history import History, Run
 from .store import Stored

@@ -40,6 +40,12 @@ def unforeseen(error: Exception) -> str:
     )
 
 
+def _reduced(stages: Stages, records: Sequence[Record]) -> tuple[Job, Settings, Columns]:
+    job = stages.job(records)
+    settings = job.binding.settings()
+    return job, settings, job.reduce(settings)
+
+
 class Evaluation:
     """`base` is the study without any `--set`, from which a pinned setting takes its value."""
 
@@ -115,9 +121,7 @@ class Evaluation:
     def reduced(self, name: str) -> tuple[Stages, Job, Settings, Columns]:
         stages = self.stages(name)
         records = self.records(stages)
-        job = stages.job(records)
-        settings = job.binding.settings()
-        data = job.reduce(settings)
+        job, settings, data = _reduced(stages, records)
         pinned = [
             key
             for key, entry in job.binding.entries.items()
@@ -126,9 +130,7 @@ class Evaluation:
         if pinned:
             self.pin(name, pinned)
             stages = self.stages(name)
-            job = stages.job(records)
-            settings = job.binding.settings()
-            data = job.reduce(settings)
+            job, settings, data = _reduced(stages, records)
         return stages, job, settings, data
 
     def pin(self, name: str, keys: Sequence[str]) -> None:
@@ -139,12 +141,10 @@ class Evaluation:
         self.base, self.status.study = edited(self.base, edits), edited(self.study, edits)
 
     def compute(self, name: str) -> Stored:
-        return self.fitted(*self.reduced(name))
-
-    def fitted(self, stages: Stages, job: Job, settings: Settings, data: Columns) -> Stored:
         from ..fitting.summary import summarise
         from ..settings.catalogue import reading_settings
 
+        stages, job, settings, data = self.reduced(name)
         summary = summarise(job, settings, data, stages.attached)
         read = summary.read | set(reading_settings())
         basis = make_basis(stages.request, self.status.files, job, read, self.study.fits)

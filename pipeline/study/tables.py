@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from hefit.fits.arrays import Columns
 
+from ..fitting.job import joined
 from ..plain import plain
 from ..records import Record
 from ..version import FORMAT
@@ -35,12 +36,7 @@ def _encode(records: Sequence[Record], columns: Columns, about: Mapping[str, Any
 
 
 def encode_records(records: Sequence[Record]) -> bytes:
-    """One table for all, with NaN where a record lacks a column."""
-    names = dict.fromkeys(name for record in records for name in record.columns)
-    columns = {
-        name: np.concatenate([r.columns.get(name, np.full(len(r.lines), np.nan)) for r in records])
-        for name in names
-    }
+    columns = joined([record.columns for record in records], records)
     described = [
         {each.name: getattr(record, each.name) for each in fields(record)}
         | {"lines": len(record.lines), "columns": list(record.columns)}

@@ -71,11 +71,11 @@ class Update(Evaluation):
         return self._checked(stages, "validate")
 
     def _checked(self, stages: Stages, last: str) -> list[Record]:
+        from ..fitting.stages import require_some
         from .tables import encode_records, read_records
 
         name, files = stages.request.name, self.status.files
-        if not stages.request.files:
-            stages.job([])
+        require_some(stages.request.files)
         for file in stages.request.files:
             self.history.keep(files.read(file), files.sha256(file))
         made_from = inputs(stages.request, files) | {"given": stages.options}

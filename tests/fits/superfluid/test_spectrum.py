@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
+from hefit.fits.constants import ATOM_MASS, BOLTZMANN
 from hefit.fits.errors import RangeError
 from hefit.fits.superfluid import dispersion, kierstead
 from hefit.fits.superfluid.cold import CUBE, DALFOVO, cube_law
-from hefit.fits.superfluid.constants import ATOM_MASS, BOLTZMANN
 
 
 @pytest.mark.parametrize("q", [1e-3, 0.3, 1.1, 1.92, 3.9])
